@@ -26,6 +26,17 @@ def demo_result(bundled):
 
 
 @pytest.fixture(scope="session")
+def transcriber():
+    """The bundled model through ONNX Runtime, as the command and the page run it."""
+    return hf_mt3.Transcriber()
+
+
+@pytest.fixture(scope="session")
+def command_result(transcriber):
+    return transcriber(DEMO)
+
+
+@pytest.fixture(scope="session")
 def real_mt3(tmp_path_factory):
     return hf_mt3.convert_checkpoint(SHARED / "checkpoints" / "mt3", tmp_path_factory.mktemp("real") / "mt3")
 

@@ -1,5 +1,6 @@
 """Small models, notes and sounds that many tests share."""
 
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,19 @@ import pytest
 import soundfile
 import torch
 
-from hf_mt3 import MT3Config, MT3Model, Note, Transcription, score_notes
+from hf_mt3 import (
+    JEPAConfig,
+    JEPAModel,
+    MT3Config,
+    MT3Model,
+    MuScriptorConfig,
+    MuScriptorModel,
+    Note,
+    Transcription,
+    score_notes,
+)
+from hf_mt3.data.synthesis.composer import Song
+from hf_mt3.data.synthesis.orchestration import given_to
 from hf_mt3.events.vocabulary import VOCABULARIES
 from hf_mt3.music.notes import trim_overlaps
 
@@ -33,6 +46,18 @@ def needs_shared(folder):
 def tiny_model(preset="mt3", seed=0, **changes):
     torch.manual_seed(seed)
     return MT3Model(MT3Config.from_preset(preset, **TINY | changes)).eval()
+
+
+def tiny_muscriptor(**changes):
+    torch.manual_seed(0)
+    sizes = {"hidden_size": 32, "num_attention_heads": 2, "num_hidden_layers": 2, "max_target_length": 24}
+    return MuScriptorModel(MuScriptorConfig(**sizes | changes)).eval()
+
+
+def tiny_jepa():
+    torch.manual_seed(0)
+    sizes = {"num_hidden_layers": 1, "predictor_layers": 1, "hidden_size": 32, "transcriber_size": 16}
+    return JEPAModel(JEPAConfig.from_preset("jepa-small", transcriber="aware", **sizes)).eval()
 
 
 def restless_model(preset="ymt3", seed=0, **changes):
@@ -71,7 +96,7 @@ def random_notes(seed, count=60, seconds=7.0, programs=(0, 24, 33, 40, 73, 100),
 
 
 def key(note):
-    return note.is_drum, note.program, note.pitch
+    return note.is_drum, note.program, note.part, note.pitch
 
 
 def assert_same_notes(found, expected, tolerance=1e-6, velocities=False):
@@ -110,6 +135,28 @@ def write_corpus(folder, pieces=3):
         notes = [Note(0.2 + 0.5 * i, 0.6 + 0.5 * i, 55 + (3 * i + 5 * index) % 17) for i in range(7)]
         write_pair(folder / f"piece{index}.wav", notes)
     return folder
+
+
+def band_notes(seed, tempo, seconds=30, metre=4):
+    """Drums, bass and guitar, with the first downbeat at time 0."""
+    songs = (Song(seconds, np.random.default_rng([seed, attempt]), tempo) for attempt in itertools.count())
+    song = next(song for song in songs if song.metre == metre and not song.swing)
+    return sorted(song.drums() + given_to(33, song.bass()) + given_to(27, song.guitar()))
+
+
+def waltz(bars=24, beat=0.5, start=0.0):
+    """A bass note and two chords to a bar under a tune, in G major."""
+    notes = []
+    for bar in range(bars):
+        root, *chord = ((43, 59, 62), (48, 60, 64), (50, 60, 66), (43, 59, 62))[bar % 4]
+        at = [start + beat * (3 * bar + count) for count in range(4)]
+        notes += [
+            Note(at[0], at[1], root, 85),
+            Note(at[0], at[2], chord[0] + 12, 90),
+            Note(at[2], at[3], chord[1] + 12),
+        ]
+        notes += [Note(at[count], at[count] + beat / 2, pitch, 60) for count in (1, 2) for pitch in chord]
+    return sorted(notes)
 
 
 def onset_f1(reference, estimate):

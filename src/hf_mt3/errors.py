@@ -1,6 +1,7 @@
 """The errors that a user can mend."""
 
 import importlib
+from collections.abc import Collection
 from types import ModuleType
 
 
@@ -8,8 +9,18 @@ class InputError(ValueError):
     """A file, array, name or setting cannot be used. The message is one line that names it and the cause."""
 
 
+class LengthLimitWarning(UserWarning):
+    """A segment had more events than the model can write. The notes before the limit are kept."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says how to install it."""
+
+
+def check_choice(kind: str, value: object, choices: Collection[str]) -> None:
+    """None passes, since it stands for the default."""
+    if value is not None and value not in choices:
+        raise InputError(f"unknown {kind} '{value}'; choose from {', '.join(choices)}")
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,17 @@ def existing_file(path: StrPath) -> Path:
     if path.stat().st_size == 0:
         raise InputError(f"{path}: the file is empty")
     return path
+
+
+def read_bytes(path: StrPath, limit: int, kind: str) -> bytes:
+    """A whole file of at most `limit` bytes. `kind` says what the limit is for."""
+    try:
+        file = existing_file(path)
+        if file.stat().st_size > limit:
+            raise InputError(f"{path}: larger than the limit of {limit // 2**20} MiB for {kind}")
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({first_line(error)})") from error
 
 
 @contextmanager
@@ -70,10 +82,23 @@ def _draft(path: StrPath) -> Iterator[tuple[Path, Path]]:
             draft.unlink()
 
 
-def find_files(folder: StrPath, endings: Collection[str]) -> list[Path]:
-    """The files with these endings at any depth, in any case, without hidden ones."""
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".")]
+def find_files(folder: StrPath, endings: Collection[str] | None = None) -> list[Path]:
+    """The files at any depth, with these endings in any case, without hidden ones. Links to folders are followed."""
+    found, seen = list[Path](), set[Path]()
+
+    def unreadable(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            warnings.warn(f"{error.filename}: skipped, since it cannot be read ({first_line(error)})", stacklevel=3)
+
+    for parent, folders, names in os.walk(folder, onerror=unreadable, followlinks=True):
+        place = Path(parent).resolve()
+        if place in seen:  # A circle of links, or a second way to one folder.
+            folders.clear()
+            continue
+        seen.add(place)
+        # Real folders first, so that a file is found under its own name.
+        folders[:] = sorted(
+            (n for n in folders if not n.startswith(".")), key=lambda n: (Path(parent, n).is_symlink(), n)
+        )
         found += [Path(parent, name) for name in names if not name.startswith(".")]
-    return sorted(file for file in found if file.suffix.lower() in endings)
+    return sorted(file for file in found if endings is None or file.suffix.lower() in endings)

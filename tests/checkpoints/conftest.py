@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from helpers import PARITY
+from safetensors.numpy import save_file
 
 
 def _fill(name, tensors):
@@ -50,5 +51,29 @@ def published():
             tensors = {name: torch.from_numpy(array) for name, array in arrays.items()}
             torch.save(tensors if family == "mt3_pth" else {"state_dict": tensors, "epoch": 3}, path)
         return expected, manifest["strides"]
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def published_muscriptor():
+    """The same for a MuScriptor folder."""
+
+    def write(card, folder):
+        expected = dict(np.load(PARITY / f"muscriptor_{card}.npz"))
+        manifest, front_end = (
+            json.loads(expected.pop("manifest").tobytes()),
+            np.load(PARITY / "muscriptor_front_end.npz"),
+        )
+        bank = np.zeros((1025, 512), np.float32)
+        bank[tuple(front_end["mel_index"].T)] = front_end["mel_value"]
+        stored, tensors = {"window": front_end["window"], "fb": bank}, manifest["tensors"]
+        arrays = {
+            name: stored[end] if (end := name.split(".")[-1]) in stored else _fill(name, tensors) for name in tensors
+        }
+        folder.mkdir(parents=True)
+        save_file(arrays, folder / "model.safetensors")
+        (folder / "config.json").write_text(json.dumps(manifest["config"]))
+        return expected
 
     return write

@@ -14,7 +14,7 @@ class StandInHub(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.address = f"http://127.0.0.1:{self.server_port}"
         self.repositories = defaultdict(dict)
-        self.downloads = []
+        self.downloads, self.gated = [], set()
 
     def commit_of(self, repository):
         sizes = sorted((name, len(content)) for name, content in self.repositories[repository].items())
@@ -55,6 +55,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         hub, path = self.server, unquote(urlsplit(self.path).path)
         if file := re.fullmatch(r"/(.+?)/resolve/([^/]+)/(.+)", path):
+            if file[1] in hub.gated:
+                return self.reply({}, 401, {"X-Error-Code": "GatedRepo"})
             commit = {"X-Repo-Commit": file[2] if len(file[2]) == 40 else hub.commit_of(file[1])}
             content = hub.repositories[file[1]].get(file[3])
             if content is None:

@@ -1,5 +1,6 @@
 """The real huggingface_hub client against a stand-in server. It reads its address at import, hence new processes."""
 
+import hashlib
 import os
 import shutil
 import threading
@@ -78,3 +79,69 @@ for name in ("mr-mt3", "MR-MT3", "yptf-multi", "mt3"):
     assert run(script, hub, tmp_path / "home") == ["64 1", "64 1", "0 13", "True"]
     assert hub.downloads.count(name) == 1
     shutil.rmtree(tmp_path)
+
+
+def test_cards_keep_what_people_wrote_and_their_tags(hub, tmp_path):
+    script = f"""
+import helpers, huggingface_hub, transformers
+model = helpers.tiny_model()
+blurb = "This model card has been automatically generated."
+licence = huggingface_hub.ModelCardData(license="mit")
+form = huggingface_hub.ModelCard.from_template(licence, model_description=blurb, developers="A choir")
+huggingface_hub.upload_file(path_or_fileobj=str(form).encode(), path_in_repo="README.md", repo_id="org/filled")
+model.push_to_hub("org/filled")
+model.push_to_hub("org/tagged", tags=["folk"])
+transformers.pipeline("{TASK}", model=model).push_to_hub("org/piped")
+"""
+    run(script, hub, tmp_path)
+    filled, tagged, piped = (hub.repositories[f"org/{name}"]["README.md"] for name in ("filled", "tagged", "piped"))
+    assert b"A choir" in filled and b"license: mit" in filled
+    assert b"- folk" in tagged and b"- hf-mt3" in tagged and b'model="org/tagged"' in tagged
+    assert b'model="org/piped"' in piped and b"More Information Needed" not in piped
+
+
+def test_lora_example_ends_in_a_model_that_loads_by_name_even_beside_a_folder_of_its_owner(hub, tmp_path):
+    script = f"""
+import helpers, hf_mt3, os, pathlib, runpy, sys
+os.chdir({str(tmp_path)!r})
+os.mkdir("org")
+model = helpers.tiny_model("mr-mt3")
+model.push_to_hub("org/bare")
+for part in (model, model.default_processor()):
+    part.push_to_hub("org/base")
+helpers.write_corpus(pathlib.Path("data"), 3)
+sys.argv[1:] = "data --model org/base --max_steps 2 --push_to_hub org/tuned".split()
+runpy.run_path({str(ROOT / "examples" / "finetune_lora.py")!r})
+tuned = hf_mt3.MT3Model.from_pretrained("org/tuned")
+print(tuned.decoder.stack.layers[0].feed_forward.output.weight.equal(model.decoder.stack.layers[0].feed_forward.output.weight))
+print([hf_mt3.Transcriber(name)("data/piece0.wav")["duration"] for name in ("org/tuned", "org/bare")])
+"""
+    *earlier, unchanged, durations = run(script, hub, tmp_path / "home")
+    assert (unchanged, durations) == ("False", "[4.0, 4.0]") and "eval_onset_f1" in "".join(earlier)
+    assert b"Fine-tuned with LoRA" in hub.repositories["org/tuned"]["README.md"]
+
+
+def test_gated_or_missing_checkpoints_say_what_to_do(hub, published_muscriptor, tmp_path):
+    published_muscriptor("card1393", tmp_path / "published")
+    content = (tmp_path / "published" / "model.safetensors").read_bytes()
+    hub.repositories["MuScriptor/muscriptor-small"] = {"model.safetensors": content}
+    hub.repositories["gudgud1014/MR-MT3"] = {"mt3.pth": b"1", "other/last.ckpt": b"2", "README.md": b"3"}
+    hub.gated.add("MuScriptor/muscriptor-medium")
+    script = f"""
+import dataclasses, hf_mt3, warnings
+from hf_mt3.checkpoints.published import PUBLISHED
+warnings.showwarning = lambda message, *_: print("warning", message)
+digest = {hashlib.sha256(content).hexdigest()!r}
+PUBLISHED["muscriptor-small"] = dataclasses.replace(PUBLISHED["muscriptor-small"], sha256=digest)
+for name in ("muscriptor-small", "muscriptor-small", "muscriptor-medium", "mr-mt3"):
+    try:
+        print(hf_mt3.MuScriptorConfig.from_pretrained(hf_mt3.fetch_model(name)).hidden_size)
+    except hf_mt3.InputError as error:
+        print(error)
+"""
+    licence, first, again, gated, missing = run(script, hub, tmp_path / "home")
+    assert "CC BY-NC 4.0" in licence and first == again == "128"
+    assert (
+        "Accept the terms at https://huggingface.co/MuScriptor/muscriptor-medium" in gated and "hf auth login" in gated
+    )
+    assert "It has mt3.pth, other/last.ckpt;" in missing

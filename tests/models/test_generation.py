@@ -77,7 +77,7 @@ def test_grammar_writes_only_valid_events(search):
 
 
 @pytest.mark.parametrize("search", SEARCHES)
-@pytest.mark.parametrize("wanted", [["drums"], ["guitar", "Synth lead"]])
+@pytest.mark.parametrize("wanted", [["violin", "drums"], ["guitar", "Synth lead"]])
 def test_instruments_are_a_hard_limit(wanted, search):
     model = restless_model()
     written = []
@@ -86,7 +86,7 @@ def test_instruments_are_a_hard_limit(wanted, search):
         events = [event for row in tokens for event in events_of(model, row)]
         played = [128 if kind == "drum" else value for kind, value in events if kind in ("program", "drum")]
         written.append({class_name(instrument) for instrument in played})
-    allowed = {name.lower().replace(" ", "_") for name in wanted}
+    allowed = {name.lower().replace(" ", "_").replace("violin", "strings") for name in wanted}
     assert written[0] - allowed and written[1] and written[1] <= allowed
 
 

@@ -95,6 +95,6 @@ def test_model_without_a_transcriber_is_refused_by_the_pipeline():
 def test_analysis_example_scores_the_embeddings_and_draws_them(tmp_path):
     for part in (small(), JEPAFeatureExtractor(-6.0, 4.0)):
         part.save_pretrained(tmp_path)
-    output = run_python(ROOT / "examples" / "jepa_analysis.py", tmp_path, "--notes", 40, cwd=tmp_path)
+    output = run_python(ROOT / "experiments" / "papers" / "jepa_analysis.py", tmp_path, "--notes", 40, cwd=tmp_path)
     scores = dict(line.split(": ") for line in output.splitlines())
     assert float(scores["octave"]) > float(scores["pitch class"]) and (tmp_path / "tsne.png").exists()

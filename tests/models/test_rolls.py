@@ -3,8 +3,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hf_mt3.models.harmonic.instruments import instrument_shares
-from hf_mt3.models.rolls import Rolls, StrokeTracker, onset_roll, sounding_frames
+from hf_mt3.rolls.harmonic.evidence import explaining_shares
+from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
+from hf_mt3.rolls.tracker import StrokeTracker
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -29,6 +30,6 @@ def test_notes_come_back_from_their_rolls_however_these_are_cut(seed):
 
 def test_a_few_doubtful_notes_do_not_add_an_instrument_but_a_clear_part_does():
     solo = np.array([[0.8, 0.15, 0.05]] * 90 + [[0.3, 0.65, 0.05]] * 10)
-    assert (instrument_shares(solo, 0.03) > 0).tolist() == [True, False, False]
+    assert (explaining_shares(solo, 0.03) > 0).tolist() == [True, False, False]
     duet = np.vstack([solo, [[0.02, 0.03, 0.95]] * 15])
-    assert (instrument_shares(duet, 0.03) > 0).tolist() == [True, False, True]
+    assert (explaining_shares(duet, 0.03) > 0).tolist() == [True, False, True]

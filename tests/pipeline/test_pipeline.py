@@ -21,13 +21,13 @@ from transformers import pipeline
 
 from hf_mt3 import InputError, LengthLimitWarning, MT3Processor, Note, load_audio, read_notes, score_notes
 from hf_mt3.music.instruments import class_name
-from hf_mt3.pipeline import token_transcriber
+from hf_mt3.transcriber import token_listener
 
 
 def test_bundled_model_transcribes_the_demo(demo_result):
     scores = score_notes(read_notes(DEMO.with_suffix(".mid")), demo_result["notes"])
     assert scores["onset_f1"] > 0.8 and scores["drum_f1"] > 0.8 and scores["class_onset_f1"] > 0.6
-    assert list(dict(demo_result["notes"][0])) == ["onset", "offset", "pitch", "velocity", "program", "is_drum"]
+    assert list(dict(demo_result["notes"][0])) == ["onset", "offset", "pitch", "velocity", "program", "is_drum", "part"]
 
 
 def test_every_kind_of_input_gives_the_same_notes(bundled, demo_result):
@@ -113,7 +113,7 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
         calls.append([scripts[min(scripts, key=lambda known: abs(known - its.sum()))] for its in features])
         return processor.tokenizer.labels(calls[-1]).clamp_min(0)
 
-    monkeypatch.setattr(token_transcriber, "_SEGMENTS_PER_CALL", 12)
+    monkeypatch.setattr(token_listener, "_SECONDS_PER_CALL", 25)
     monkeypatch.setattr(model, "generate", generate)
     results = pipeline(TASK, model=model)(recordings, sampling_rate=16_000)
     assert len(calls) > 1
@@ -123,8 +123,8 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
 
 @pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")
 @pytest.mark.parametrize("per_call", [5, 128])
-@pytest.mark.parametrize(("seed", "memory_length", "stretch"), [(3, 0, 8), (2, 8, 100)])
-def test_ties_run_through_eight_segments_and_memory_through_all(seed, memory_length, stretch, per_call, monkeypatch):
+@pytest.mark.parametrize(("seed", "memory_length"), [(2, 8), (3, 8)])
+def test_memory_and_its_ties_run_through_a_whole_recording(seed, memory_length, per_call, monkeypatch):
     model = restless_model(seed=seed, memory_length=memory_length)
     processor, recordings = MT3Processor.from_config(model.config), [noise(9.9, 1), noise(2.9, 2)]
 
@@ -135,11 +135,11 @@ def test_ties_run_through_eight_segments_and_memory_through_all(seed, memory_len
         heard = processor.decode_notes(tokens)
         return [(note.onset, note.pitch) for note in heard if note.onset < len(recording) / 16_000]
 
-    monkeypatch.setattr(token_transcriber, "_SEGMENTS_PER_CALL", per_call)
+    monkeypatch.setattr(token_listener, "_SECONDS_PER_CALL", per_call / 2)
     results = pipeline(TASK, model=model, precision="float32")(recordings, sampling_rate=16_000)
     for recording, result in zip(recordings, results):
-        assert sorted((note.onset, note.pitch) for note in result["notes"]) == sorted(notes(recording, stretch))
-    assert notes(recordings[0], stretch) != notes(recordings[0], 7)
+        assert sorted((note.onset, note.pitch) for note in result["notes"]) == sorted(notes(recording, 100))
+    assert notes(recordings[0], 100) != notes(recordings[0], 1)
 
 
 def test_length_limit_warning_names_the_place():

@@ -48,7 +48,7 @@ def changed(before, after):
 
 @pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")
 @pytest.mark.parametrize(
-    "name", [name for name, recipe in RECIPES.items() if recipe.preset and name != "jepa-pretrain"]
+    "name", [name for name, recipe in RECIPES.items() if recipe.preset and name not in ("jepa-pretrain", "metre")]
 )
 def test_recipe_trains_a_folder_that_the_pipeline_runs(name, data, tmp_path):
     small = (
@@ -213,7 +213,7 @@ def test_memory_is_one_of_the_last_segments_chosen_evenly(tmp_path):
         tiny_model("mr-mt3", segment_samples=8000),
         make_recipe("mr-mt3", data="x", output_dir="x", batch_size=240),
     )
-    batch = Batches([load_corpus(tmp_path)], recipe, model, MT3Processor.from_config(model.config))[0]
+    batch = Batches([load_corpus(tmp_path)], recipe, MT3Processor.from_config(model.config))[0]
     hops = (batch["labels"][:, 1] - batch["memory_input_ids"][:, 2])[
         batch["memory_input_ids"][:, 1] == 1135
     ]  # Tied pitches.

@@ -4,14 +4,12 @@ from pathlib import Path
 
 import torch
 
-from hf_mt3.checkpoints.layouts import Layout, recognise
+from hf_mt3.checkpoints.layout import Layout
+from hf_mt3.checkpoints.recognition import recognise
 from hf_mt3.checkpoints.renaming import UNUSED, rename
 from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath, atomic_folder
 from hf_mt3.models.cards import model_card
-from hf_mt3.models.mt3.configuration_mt3 import MT3Config
-from hf_mt3.models.mt3.modeling_mt3 import MT3Model
-from hf_mt3.models.mt3.processing_mt3 import MT3Processor
 
 _NAMES_SHOWN = 6
 
@@ -26,8 +24,8 @@ def convert_checkpoint(
 ) -> Path:
     """Write the model, its processor and a card to `folder`, which must be new or empty.
 
-    `source` is a T5X folder (MT3 or the piano model), `mt3.pth`, or a checkpoint of MR-MT3 or YourMT3+. The keyword
-    arguments override what is recognised. No code in the file is run.
+    `source` is a T5X folder (MT3 or the piano model), `mt3.pth`, a checkpoint of MR-MT3 or YourMT3+, or
+    MuScriptor's folder. The keyword arguments override what is recognised. No code in the file is run.
     """
     source = Path(source)
     with atomic_folder(folder) as draft:
@@ -36,17 +34,17 @@ def convert_checkpoint(
         if memory_length is not None:
             changes["memory_length"] = memory_length
         history = [f"Converted, unchanged, from its authors' checkpoint `{source.absolute().name}`. {layout.licence}"]
-        config = MT3Config.from_preset(preset or layout.preset, history=history, **changes)
+        config = layout.model_class.config_class.from_preset(preset or layout.preset, history=history, **changes)
         with torch.device("meta"):
-            model = MT3Model(config)
+            model = layout.model_class(config)
         model.load_state_dict(_checked_weights(layout, model, source), assign=True)
         model.save_pretrained(draft)
-        MT3Processor.from_config(config).save_pretrained(draft)
+        model.default_processor(layout.extractor).save_pretrained(draft)
         model_card(config, Path(folder).resolve().name).save(draft / "README.md")
     return Path(folder)
 
 
-def _checked_weights(layout: Layout, model: MT3Model, source: Path) -> dict[str, torch.Tensor]:
+def _checked_weights(layout: Layout, model: torch.nn.Module, source: Path) -> dict[str, torch.Tensor]:
     expected = model.state_dict()
     published = {rename(name, layout.rules): name for name in layout.tensors if not UNUSED.search(name)}
     weights = {ours: layout.tensors[theirs] for ours, theirs in published.items()}

@@ -1,55 +1,62 @@
-"""From a model's name to its folder, and from a folder to the Hub."""
+"""From a model's name to the model, and from a folder to the Hub."""
 
-import hashlib
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 import huggingface_hub
-from filelock import FileLock
 from safetensors import SafetensorError
-from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoProcessor
+from transformers import AutoConfig, AutoFeatureExtractor, AutoModel
+from transformers.utils import find_adapter_config_file
 
-from hf_mt3.checkpoints.conversion import convert_checkpoint
-from hf_mt3.checkpoints.published import ALIASES, NOT_ON_THE_HUB, PUBLISHED, Published
-from hf_mt3.errors import InputError, first_line
+from hf_mt3.bundled import BUNDLED_MODEL
+from hf_mt3.checkpoints.downloads import converted_checkpoint
+from hf_mt3.checkpoints.published import ALIASES, NOT_ON_THE_HUB, PUBLISHED
+from hf_mt3.errors import InputError, first_line, require
 from hf_mt3.files import StrPath
-from hf_mt3.models.base import TranscriptionConfig, TranscriptionModel
+from hf_mt3.models.base import TranscriptionConfig
 from hf_mt3.models.cards import model_card
 
-BUNDLED_MODEL = Path(__file__).parent.parent / "pretrained"
 MODEL_NAMES = ("harmonic", *PUBLISHED, *ALIASES)
+_MODEL_FILES = ("config.json", "adapter_config.json")
+_LOADING_ERRORS = (OSError, ValueError, TypeError, RuntimeError, SafetensorError)
 
 
 def fetch_model(name: StrPath) -> str:
     """What to give `from_pretrained` or `pipeline` for a name such as "mt3", "mr-mt3" or "yourmt3".
 
     A published checkpoint is downloaded, checked against its hash where that is known, converted once and cached.
-    "harmonic" is the bundled model. A model folder or a Hub repository is returned as it is.
+    "harmonic" is the bundled model. A model folder, an adapter folder or a Hub repository is returned as it is.
     """
     text, folder = str(name), Path(name).expanduser()
     key = ALIASES.get(text.lower(), text.lower())
-    if (folder / "config.json").is_file():
+    if any((folder / file).is_file() for file in _MODEL_FILES) and not _is_unconverted(folder):
         return str(folder)
     if key == "harmonic":
         return str(BUNDLED_MODEL)
     if key in PUBLISHED or key in NOT_ON_THE_HUB:
-        return str(_converted(key))
-    if folder.is_file() or (folder / "checkpoint").is_file():
+        return str(converted_checkpoint(key))
+    if folder.is_file() or _is_unconverted(folder):
         raise InputError(
             f"{name}: not a model folder; if it is a published checkpoint, run `hf-mt3 convert {name} FOLDER`"
         )
     if folder.exists():
         raise InputError(f"{name}: not a model folder, which has a config.json")
-    if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", text) or folder.parent.exists():
+    if not re.fullmatch(r"\w[\w.-]*/[\w.-]+", text):
         raise InputError(f"{name}: no such folder, and none of the names {', '.join(MODEL_NAMES)}")
     return text
 
 
-def load_model(name: StrPath, **changes: object) -> tuple[TranscriptionModel, AutoProcessor]:
-    """The model with its processor or feature extractor, or one line on why not. `changes` alter its configuration."""
+def load_model(name: StrPath, **changes: object) -> tuple[Any, Any]:
+    """The model with its processor or feature extractor, or one line on why not. `changes` alter its configuration.
+
+    A PEFT adapter is merged into its base model.
+    """
     source = fetch_model(name)
     try:
+        if adapter := find_adapter_config_file(source):
+            return _with_adapter(source, json.loads(Path(adapter).read_text()), changes)
         config = AutoConfig.from_pretrained(source, trust_remote_code=False)
         if not isinstance(config, TranscriptionConfig):
             raise InputError(f"holds a {config.model_type} model, which does not transcribe music")
@@ -58,9 +65,24 @@ def load_model(name: StrPath, **changes: object) -> tuple[TranscriptionModel, Au
         model, report = AutoModel.from_pretrained(source, config=config, output_loading_info=True)
         if report["missing_keys"] and not changes:
             raise InputError(f"its weights lack {min(report['missing_keys'])}")
-        return model, (AutoProcessor if config.model_type == "mt3" else AutoFeatureExtractor).from_pretrained(source)
-    except (OSError, ValueError, TypeError, RuntimeError, SafetensorError, json.JSONDecodeError) as error:
-        raise InputError(f"{name}: cannot be loaded as a model ({first_line(error)})") from error
+        return model, model.default_processor(saved_extractor(model))
+    except _LOADING_ERRORS as error:
+        kind = (
+            "cannot be loaded as a model"
+            if Path(source).exists()
+            else "is no folder, and cannot be loaded from the Hub"
+        )
+        raise InputError(f"{name}: {kind} ({first_line(error)})") from error
+
+
+def saved_extractor(model: Any) -> Any:
+    """The feature extractor that lies beside a loaded model's weights, if the model can make use of one."""
+    if not model.uses_saved_extractor or not model.name_or_path:
+        return None
+    try:
+        return AutoFeatureExtractor.from_pretrained(model.name_or_path, trust_remote_code=False)
+    except OSError:
+        return None
 
 
 def push_folder(folder: StrPath, repo_id: str) -> str:
@@ -71,9 +93,8 @@ def push_folder(folder: StrPath, repo_id: str) -> str:
         repository = api.create_repo(repo_id, exist_ok=True)
         additions = [huggingface_hub.CommitOperationAdd(file.name, file) for file in sorted(files)]
         if not api.file_exists(repository.repo_id, "README.md"):
-            additions.append(
-                huggingface_hub.CommitOperationAdd("README.md", str(model_card(config, repository.repo_id)).encode())
-            )
+            card = str(model_card(config, repository.repo_id)).encode()
+            additions.append(huggingface_hub.CommitOperationAdd("README.md", card))
         api.create_commit(repository.repo_id, additions, commit_message="Upload model")
     except Exception as error:  # The client raises its HTTP library's errors as well as its own.
         raise InputError(
@@ -82,37 +103,17 @@ def push_folder(folder: StrPath, repo_id: str) -> str:
     return str(repository)
 
 
-def _converted(name: str) -> Path:
-    folder = huggingface_hub.cached_assets_path("hf_mt3", "converted", "format-1") / name
-    with FileLock(folder.with_suffix(".lock")):
-        if folder.is_dir():
-            return folder
-        if name in NOT_ON_THE_HUB:
-            raise InputError(
-                f"{name}: not on the Hub; fetch {NOT_ON_THE_HUB[name]}, then run `hf-mt3 convert SOURCE {folder}`"
-            )
-        published = PUBLISHED[name]
-        try:
-            file = _download(published)
-        except Exception as error:  # As above.
-            raise InputError(
-                f"{name}: cannot be downloaded ({first_line(error).split('. ')[0]}); "
-                f"fetch {published.address}, then run `hf-mt3 convert FILE {folder}`"
-            ) from error
-        with file.open("rb") as content:
-            if published.sha256 and hashlib.file_digest(content, "sha256").hexdigest() != published.sha256:
-                raise InputError(
-                    f"{name}: {file.resolve()} does not have the published SHA-256; delete it and try again"
-                )
-        return convert_checkpoint(file, folder)
+def _with_adapter(source: str, settings: dict[str, Any], changes: dict[str, object]) -> tuple[Any, Any]:
+    if not (base := settings.get("base_model_name_or_path")) or base == source:
+        raise InputError("its adapter_config.json names no other model as base_model_name_or_path")
+    model, processor = load_model(base, **changes)
+    adapted = require("peft", "train").PeftModel.from_pretrained(model, source, torch_device="cpu")
+    return adapted.merge_and_unload().requires_grad_(True), processor
 
 
-def _download(published: Published) -> Path:
-    place = {"repo_type": published.repository_type, "revision": published.revision}
-    file = published.file
-    if published.sha256 is None:
-        listed = huggingface_hub.list_repo_files(published.repository, **place)  # type: ignore[arg-type]
-        file = min(
-            (path for path in listed if Path(path).name == file), key=lambda path: "continual" in path, default=file
-        )
-    return Path(huggingface_hub.hf_hub_download(published.repository, file, **place))  # type: ignore[call-overload]
+def _is_unconverted(folder: Path) -> bool:
+    """A T5X folder, or MuScriptor as its authors publish it."""
+    config = folder / "config.json"
+    if config.is_file():
+        return bool(re.search(rb'"model_type"\s*:\s*"muscriptor"', config.read_bytes()))
+    return (folder / "checkpoint").is_file()

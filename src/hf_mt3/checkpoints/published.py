@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+MUSCRIPTOR_TERMS = (
+    "MuScriptor's weights are CC BY-NC 4.0, by Kyutai and Mirelo: for non-commercial use only, on music that you hold "
+    "the rights to, and under the further conditions of their model card."
+)
+
 
 @dataclass(frozen=True)
 class Published:
@@ -10,6 +15,8 @@ class Published:
     sha256: str | None
     repository_type: str = "model"
     revision: str | None = None
+    terms: str = ""
+    """What a user must accept, for a gated repository."""
 
     @property
     def address(self) -> str:
@@ -20,6 +27,10 @@ class Published:
 def _yourmt3(run: str, file: str, sha256: str) -> Published:
     revision = "5e66c1ea173a8186e0d20432b841d3180cc015b5"
     return Published("mimbres/YourMT3", f"amt/logs/2024/{run}/checkpoints/{file}", sha256, "space", revision)
+
+
+def _muscriptor(size: str, revision: str, sha256: str) -> Published:
+    return Published(f"MuScriptor/muscriptor-{size}", "model.safetensors", sha256, "model", revision, MUSCRIPTOR_TERMS)
 
 
 _MR_MT3 = "gudgud1014/MR-MT3"
@@ -54,6 +65,21 @@ PUBLISHED = {
     ),
     "yptf-moe-multi-ps": _yourmt3(
         f"{_MOE}_b80_ps2", "model.ckpt", "7427055b51c3c8c86f6a35493cf0741d8db29186052055b59193590a82e6ec01"
+    ),
+    "muscriptor-small": _muscriptor(
+        "small",
+        "8c127f603b807520fa465c838e9bfee8a91ada4e",
+        "bbd482c786b895cf7d8f44185073d951adae2ebb8a66f82ca84cd1f84569549c",
+    ),
+    "muscriptor-medium": _muscriptor(
+        "medium",
+        "f32236969308476e01fd3aae67357de5feb05a2d",
+        "ac80adbdf85d87231735fd948af7013441c0afced316c4e9067fd5d8a7fb97ec",
+    ),
+    "muscriptor-large": _muscriptor(
+        "large",
+        "8809fdfbed2affa7ade94a7059e746e3880720e7",
+        "ac4eb6ea87dfc26b6ca6b954c6b967ab87ad4c7d08e078b25214f13ed051f397",
     ),
 }
 ALIASES = {"yourmt3": "yptf-moe-multi"}

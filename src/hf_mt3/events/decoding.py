@@ -2,87 +2,124 @@
 
 from collections.abc import Iterable
 
+from hf_mt3.events.ties import TieJoiner
 from hf_mt3.events.timeline import Timeline
 from hf_mt3.events.vocabulary import STEPS_PER_SECOND, Key, Vocabulary
-from hf_mt3.music.notes import Note
+from hf_mt3.music.notes import DRUMS, Note
 
 
 class NoteDecoder:
-    """Reads one stream of segments. Times are kept in steps until a note is complete."""
+    """Reads one stream of segments. Times are kept in steps until a note is complete.
 
-    def __init__(self, vocabulary: Vocabulary, timeline: Timeline) -> None:
+    With `joins_ties`, a tie section continues a sounding note even if it gives it another program.
+    """
+
+    def __init__(self, vocabulary: Vocabulary, timeline: Timeline, joins_ties: bool = False) -> None:
         self.vocabulary, self.timeline = vocabulary, timeline
-        self.segments = self.step = self.program = 0
-        self.velocity = 100
-        self.sounding: dict[Key, tuple[int, int]] = {}
-        """The onset and velocity of each note that has not ended."""
+        self.joiner = TieJoiner() if joins_ties and vocabulary.has_programs else None
+        self.segments = self.step = 0
+        self.program: int | None = 0
+        self.velocity: int | None = 100
+        self.sounding: dict[Key, tuple[int, int, int]] = {}
+        """The onset, the velocity and the first program of each note that has not ended."""
+        self._tied: set[Key] | None = None
+        """The tie section so far, or None once it is over."""
         self._complete: list[Note] = []
 
     @property
     def settled(self) -> float:
         """No note that is still to come starts before this time."""
-        return (
-            min([self.timeline.first_step(self.segments), *(on for on, _ in self.sounding.values())]) / STEPS_PER_SECOND
-        )
+        onsets = [onset for onset, *_ in self.sounding.values()]
+        return min([self.timeline.first_step(self.segments), *onsets]) / STEPS_PER_SECOND
 
     def push(self, tokens: Iterable[int], is_last: bool = False) -> list[Note]:
         """The notes that end in the next segment. Events past its end are dropped, unless it `is_last`."""
         start, end = self.timeline.first_step(self.segments), self.timeline.first_step(self.segments + 1)
         self.segments += 1
-        tied: set[Key] | None = set() if self.vocabulary.has_programs else None
-        step, shifted = start, 0
-        for token in tokens:
-            kind, value = self.vocabulary.events[token] if 0 <= token < self.vocabulary.size else ("unknown", 0)
-            if kind == "end":
-                break
-            if kind == "shift":
-                shifted = value + (0 if self.vocabulary.orders_by_program else shifted)  # MT3 adds up a run of shifts.
-                step = start + shifted
-                if step > end and not is_last:
-                    break
-            elif kind not in ("pad", "unknown", "unused"):
-                shifted = 0
-                if step >= self.step:
-                    self.step = step
-                    tied = self._read(kind, value, tied)
+        self._tied = set() if self.vocabulary.has_programs else None
+        events = map(self.vocabulary.event, tokens)
+        read = self._read_alone if self.vocabulary.self_contained else self._read_in_context
+        read(events, start, float("inf") if is_last else end)
         complete, self._complete = self._complete, []
         return complete
 
     def finish(self, duration: float | None = None) -> list[Note]:
         """End the notes that still sound: at `duration`, or without one at the last event."""
-        end = max([self.step, *(onset + 1 for onset, _ in self.sounding.values())])
+        end = max([self.step, *(onset + 1 for onset, *_ in self.sounding.values())])
         self.step = end if duration is None else max(end, int(duration * STEPS_PER_SECOND))
         for key in list(self.sounding):
             self._end(key)
         complete, self._complete = self._complete, []
         return complete
 
-    def _read(self, kind: str, value: int, tied: set[Key] | None) -> set[Key] | None:
-        """`tied` is the tie section so far, or None once it is over."""
-        key = (self.program, value)
+    def _read_in_context(self, events: Iterable[tuple[str, int]], start: int, end: float) -> None:
+        """Magenta's rules: program and velocity carry over, and an event that goes back in time is skipped."""
+        step, shifted = start, 0
+        for kind, value in events:
+            if kind == "shift":
+                shifted = value + (0 if self.vocabulary.orders_by_program else shifted)  # MT3 adds up a run of shifts.
+                step = start + shifted
+            if kind == "end" or step > end:
+                break
+            if kind not in ("shift", "pad", "unknown", "unused"):
+                shifted = 0
+                if step >= self.step:
+                    self.step = step
+                    self._read(kind, value)
+
+    def _read_alone(self, events: Iterable[tuple[str, int]], start: int, end: float) -> None:
+        self.step, self.program, self.velocity = start, None, None
+        for kind, value in events:
+            if kind == "end" or (kind == "shift" and self._tied is not None):
+                break
+            if kind == "shift":
+                self.step = start + value if value else self.step
+            elif kind == "drum" and self._tied is None and self.step < end:
+                self._add(self.step, value, self.vocabulary.on_velocity, DRUMS)
+            elif kind == "tie" or (
+                kind == "program"
+                or (kind == "velocity" and self._tied is None)
+                or (kind == "pitch" and self.step < end)
+            ):
+                self._read(kind, value)
+        if self._tied is not None:
+            self._end_ties(set())
+
+    def _read(self, kind: str, value: int) -> None:
         if kind == "velocity":
             self.velocity = value and (value if self.vocabulary.velocity_levels > 1 else self.vocabulary.on_velocity)
-        elif kind == "pitch" and tied is not None:
-            tied.add(key)
-        elif kind == "pitch":
+        elif kind == "program" and self.vocabulary.has_programs:
+            self.program = value if value <= DRUMS else None
+        elif kind == "pitch" and self.program is not None:
+            self._play((self.program, value))
+        elif kind == "drum" and self.velocity and self.vocabulary.has_programs:
+            self._add(self.step, value, self.velocity, DRUMS)
+        elif kind == "tie" and self._tied is not None:
+            self._end_ties(self._tied)
+
+    def _play(self, key: Key) -> None:
+        if self._tied is not None:
+            self._tied.add(key)
+        elif self.velocity is not None:
             self._end(key)
             if self.velocity:
-                self.sounding[key] = (self.step, self.velocity)
-        elif kind == "program" and self.vocabulary.has_programs:
-            self.program = value
-        elif kind == "drum" and self.velocity and self.vocabulary.has_programs:
-            self._add(self.step, value, self.velocity, 0, is_drum=True)
-        elif kind == "tie" and tied is not None:
-            for untied in self.sounding.keys() - tied:
-                self._end(untied)
-            return None
-        return tied
+                self.sounding[key] = (self.step, self.velocity, key[0])
+                if self.joiner:
+                    self.joiner.count(key[0], self.segments)
+
+    def _end_ties(self, tied: set[Key]) -> None:
+        if self.joiner:
+            for old, new in self.joiner.join(self.sounding.keys(), tied).items():
+                self.sounding[new] = self.sounding.pop(old)
+        for untied in self.sounding.keys() - tied:
+            self._end(untied)
+        self._tied = None
 
     def _end(self, key: Key) -> None:
         if key in self.sounding:
-            onset, velocity = self.sounding.pop(key)
-            self._add(onset, key[1], velocity, key[0], is_drum=False)
+            onset, velocity, program = self.sounding.pop(key)
+            self._add(onset, key[1], velocity, program)
 
-    def _add(self, onset: int, pitch: int, velocity: int, program: int, is_drum: bool) -> None:
+    def _add(self, onset: int, pitch: int, velocity: int, instrument: int) -> None:
         times = onset / STEPS_PER_SECOND, max(self.step, onset + 1) / STEPS_PER_SECOND
-        self._complete.append(Note(*times, pitch, velocity, program, is_drum))
+        self._complete.append(Note(*times, pitch, velocity, instrument % DRUMS, instrument == DRUMS))

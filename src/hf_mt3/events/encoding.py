@@ -11,7 +11,7 @@ from numpy.random import Generator
 from hf_mt3.events.groupings import Grouping
 from hf_mt3.events.timeline import Timeline
 from hf_mt3.events.vocabulary import END, STEPS_PER_SECOND, Key, Vocabulary
-from hf_mt3.music.notes import Note, trim_overlaps
+from hf_mt3.music.notes import Note, merge_parts, trim_overlaps
 
 
 class _Change(NamedTuple):
@@ -34,6 +34,8 @@ def encode_notes(
     shuffle: Generator | None = None,
 ) -> list[list[int]]:
     """The tokens of the first `segments`. Notes that start before time 0 open the first tie section."""
+    if vocabulary.self_contained:  # Its groups are single instruments, also for the order of events.
+        notes = [replace(note, program=grouping.programs.get(note.program, note.program)) for note in notes]
     by_segment = defaultdict(list)
     for change in _changes(notes, vocabulary):
         by_segment[max(-1, timeline.segment_of(change.time))].append(change)
@@ -55,7 +57,7 @@ def _changes(notes: Iterable[Note], vocabulary: Vocabulary) -> list[_Change]:
     if not vocabulary.has_programs:
         notes = [replace(note, program=0) for note in notes if not note.is_drum]
     changes = []
-    for note in trim_overlaps(notes):
+    for note in trim_overlaps(merge_parts(notes)):
         velocity = min(note.velocity, vocabulary.velocity_levels)
         program, step = 0 if note.is_drum else note.program, round(note.onset * STEPS_PER_SECOND)
         changes.append(_Change(note.onset, step, note.is_drum, program, velocity, note.pitch))

@@ -42,7 +42,7 @@ class SegmentWriter:
         self._struck: dict[Key, int] = {}
 
     def accepts(self, token: int) -> bool:
-        rules, (kind, value) = self.rules, self.rules.vocabulary.events[token]
+        rules, (kind, value) = self.rules, self.rules.vocabulary.event(token)
         return (
             (rules.instruments is None or self._is_wanted(kind, value, rules.instruments))
             and (not rules.grammar or self._is_valid(kind, value))
@@ -50,7 +50,7 @@ class SegmentWriter:
         )
 
     def write(self, token: int) -> None:
-        kind, value = self.rules.vocabulary.events[token]
+        kind, value = self.rules.vocabulary.event(token)
         self.tokens.append(token)
         advanced = kind == "shift" and value > self._step
         self._idle = 0 if advanced or kind in ("pitch", "drum") else self._idle + 1
@@ -83,14 +83,14 @@ class SegmentWriter:
         return (DRUMS if kind == "drum" else self._program or 0, value)
 
     def _is_wanted(self, kind: str, value: int, instruments: frozenset[int]) -> bool:
-        if kind == "pitch":
-            return self._program in instruments
-        return value in instruments if kind == "program" else kind != "drum" or DRUMS in instruments
+        if kind == "program":
+            return value in instruments and value != DRUMS
+        return kind != "drum" or DRUMS in instruments
 
     def _is_valid(self, kind: str, value: int) -> bool:
         has_programs = self.rules.vocabulary.has_programs
         if kind == "program":
-            return has_programs
+            return has_programs and value < DRUMS
         if self.tied is None:
             listable = self._program is not None and self._key(kind, value) not in self.sounding
             return kind == "tie" or (kind == "pitch" and listable)
@@ -110,7 +110,7 @@ class SegmentWriter:
             if self.tied is None:
                 return self._key(kind, value) in self.sounding
             if self._velocity == 0:
-                return self._previous == kind and self.rules.vocabulary.events[self.tokens[-1]][1] == value
+                return self._previous == kind and self.rules.vocabulary.event(self.tokens[-1])[1] == value
             return self._step - self._struck.get(self._key(kind, value), -_SHORTEST_REPEAT) < _SHORTEST_REPEAT
         if kind == "end" or (kind == "tie" and self.tied is None) or (kind == "shift" and value > self._step):
             return False

@@ -13,9 +13,8 @@ from transformers.feature_extraction_utils import FeatureExtractionMixin
 
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
-from hf_mt3.models.cards import replace_blank_card
+from hf_mt3.models.cards import push_with_card
 
-FORMAT_VERSION = 1
 AUTO_MODULE = "auto_hf_mt3"
 
 
@@ -39,10 +38,13 @@ class TranscriptionConfig(InstalledCode, PreTrainedConfig):
     """The start of this model's class names."""
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
+    is_token_model: ClassVar[bool] = False
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     history: list[str] | tuple[str, ...] = ()
     """Where the weights come from, with their licence, for the model card."""
+    conventions: str | None = None
+    """How the public corpora were labelled that it was last trained on here; see `load_corpus`."""
 
     @classmethod
     def from_preset(cls, name: str, **changes: Any) -> Self:
@@ -68,10 +70,17 @@ class TranscriptionConfig(InstalledCode, PreTrainedConfig):
                 )
 
     def __post_init__(self, **kwargs: Any) -> None:
-        if self.format_version > FORMAT_VERSION:
+        if self.format_version > type(self).format_version:
             raise InputError(f"this model has format {self.format_version}, from a newer hf_mt3; upgrade to read it")
         kwargs["auto_map"] = {f"Auto{kind}": f"{AUTO_MODULE}.{self.family}{kind}" for kind in ("Config", "Model")}
+        if self.is_token_model:
+            kwargs["auto_map"]["AutoModelForSpeechSeq2Seq"] = kwargs["auto_map"]["AutoModel"]
         super().__post_init__(**kwargs)
+
+    @property
+    def label_conventions(self) -> str:
+        """Those of its last training, here or by its authors."""
+        return self.conventions or "sounding"
 
     @property
     def transcribes(self) -> bool:
@@ -86,11 +95,16 @@ class TranscriptionConfig(InstalledCode, PreTrainedConfig):
 class TranscriptionModel(InstalledCode, PreTrainedModel):
     main_input_name = "input_features"
     input_modalities = "audio"
+    uses_saved_extractor = False
+    """Whether its feature extractor holds anything that the configuration does not."""
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
-        """As for any transformers model, with a generated model card if the repository has no card yet."""
-        commit = super().push_to_hub(repo_id, **kwargs)
-        return replace_blank_card(self.config, commit, kwargs.get("token"), kwargs.get("revision")) or commit
+        """As for any transformers model, with a generated model card unless someone has written one."""
+        return push_with_card(super().push_to_hub, self.config, repo_id, **kwargs)
+
+    def default_processor(self, feature_extractor: Any = None) -> Any:
+        """What prepares this model's input, around the `feature_extractor` that was saved with it, if there is one."""
+        raise NotImplementedError
 
     def after_optimizer_step(self, progress: float) -> None:
         """For weights that do not learn from gradients. `progress` runs from 0 to 1 over the training."""

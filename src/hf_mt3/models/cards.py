@@ -1,5 +1,6 @@
 """Generated model cards."""
 
+from collections.abc import Callable
 from typing import Any
 
 from huggingface_hub import HfApi, ModelCard, ModelCardData
@@ -14,6 +15,7 @@ _PAPERS = {
     "Transformer Architectures and Cross-Dataset Stem Augmentation*, 2024",
     "pf2n": "Kim, Kim and Ahn, *PF2N: Periodicity-Frequency Fusion Network for Multi-Instrument Music "
     "Transcription*, 2025",
+    "hf_mt3_muscriptor": "Kyutai and Mirelo, *MuScriptor*, arXiv 2607.08168",
     "jepa": "Pilataki, Mauch and Dixon, *Self-Supervised Representation Learning with a JEPA Framework for "
     "Multi-instrument Music Transcription*",
 }
@@ -27,7 +29,11 @@ _SHOWN = (
     "vocabulary",
     "transcriber",
 )
-_BLANK = "This model card has been automatically generated"
+_TAGS = ["hf-mt3", "automatic-music-transcription", "music", "midi"]
+_BLANK_DESCRIPTION = (
+    "This is the model card of a 🤗 transformers model that has been pushed on the Hub. "
+    "This model card has been automatically generated."
+)
 
 _TEXT = """---
 {metadata}
@@ -65,9 +71,7 @@ def model_card(config: Any, name: str) -> ModelCard:
         "pf2n": getattr(config, "pf2n", "none") != "none",
     }
     papers = "".join(f"\n- {paper}." for key, paper in _PAPERS.items() if parts.get(key))
-    metadata = ModelCardData(
-        library_name="transformers", tags=["hf-mt3", "automatic-music-transcription", "music", "midi"]
-    )
+    metadata = ModelCardData(library_name="transformers", tags=_TAGS, license=getattr(config, "license", None))
     text = _TEXT.format(
         metadata=metadata.to_yaml(),
         name=name,
@@ -80,11 +84,21 @@ def model_card(config: Any, name: str) -> ModelCard:
     return ModelCard(text)
 
 
-def replace_blank_card(config: Any, commit: Any, token: str | bool | None, revision: str | None) -> Any:
-    """transformers pushes a form with nothing filled in. A card that someone wrote is left as it is."""
-    api, repo_id, branch = HfApi(token=token), commit.repo_url.repo_id, commit.pr_revision or revision
-    with open(api.hf_hub_download(repo_id, "README.md", revision=commit.oid), encoding="utf-8") as card:
-        if _BLANK not in card.read():
-            return None
-    content = str(model_card(config, repo_id)).encode()
-    return api.upload_file(path_or_fileobj=content, path_in_repo="README.md", repo_id=repo_id, revision=branch)
+def push_with_card(push: Callable[..., Any], config: Any, repo_id: str, **kwargs: Any) -> Any:
+    """transformers' `push` leaves a form with nothing filled in, which this replaces with a generated card.
+
+    A text that someone has touched is left as it is, and so is all metadata, such as a licence and tags.
+    """
+    commit = push(repo_id, **kwargs)
+    api, repository = HfApi(token=kwargs.get("token")), commit.repo_url.repo_id
+    pushed = ModelCard.load(api.hf_hub_download(repository, "README.md", revision=commit.oid))
+    blank = ModelCard.from_template(pushed.data, model_description=_BLANK_DESCRIPTION)
+    if pushed.text.split() != blank.text.split():
+        return commit
+
+    card = model_card(config, repository)
+    tags = list(dict.fromkeys([*_TAGS, *(pushed.data.tags or ())]))
+    card.data = ModelCardData(**card.data.to_dict() | pushed.data.to_dict() | {"tags": tags})
+    branch = commit.pr_revision or kwargs.get("revision")
+    content = str(card).encode()
+    return api.upload_file(path_or_fileobj=content, path_in_repo="README.md", repo_id=repository, revision=branch)

@@ -20,7 +20,7 @@ def make_recipe(name: str, **settings: Any) -> Recipe:
         value = settings.get(setting.name)
         if value is not None and get_origin(setting.type) is tuple:
             settings[setting.name] = tuple(value) if isinstance(value, list | tuple) else (value,)
-        elif value is not None and setting.type is str:
+        elif value is not None and setting.type is str and not hasattr(value, "state_dict"):
             settings[setting.name] = str(value)
         elif isinstance(value, int | float) and value < (setting.name in _AT_LEAST_ONE):
             raise InputError(f"--{setting.name} cannot be {value}")

@@ -9,21 +9,25 @@ from torch.utils.data import Dataset, default_collate
 
 from hf_mt3.data.augmentation import StemMixing, equalise, mix_stems, shift_pitch
 from hf_mt3.data.segments import Segment, SegmentSampler, corpus_weights
-from hf_mt3.errors import InputError
-from hf_mt3.models.roll_model import RollModel
 from hf_mt3.music.notes import Note
-from hf_mt3.training.recipes import Recipe
+from hf_mt3.training.recipes import Recipe, named_weights
 
 
 class Batches(Dataset):
-    def __init__(self, corpora: list[Any], recipe: Recipe, model: Any, processor: Any) -> None:
-        self.recipe, self.processor = recipe, processor
-        self.roll_model = model if isinstance(model, RollModel) else None
-        self.remembers = bool(getattr(model.config, "memory_length", 0))
+    """It holds no model, since workers get a copy of it."""
+
+    def __init__(self, corpora: list[Any], recipe: Recipe, processor: Any) -> None:
+        self.recipe = recipe
+        self.tokenizer: Any = getattr(processor, "tokenizer", None)
+        self.remembers = self.tokenizer is not None and self.tokenizer.remembers
         self.extractor = getattr(processor, "feature_extractor", processor)
         self.seconds = self.extractor.segment_samples / self.extractor.sampling_rate
         history = self.seconds * recipe.memory_hops * self.remembers
-        weights = _weights(corpora, recipe)
+        names = [corpus["corpus"][0] for corpus in corpora]
+        weights = named_weights(recipe, names) or corpus_weights(list(map(len, corpora)), recipe.sampling_temperature)
+        self.description = ", ".join(f"{name} ({len(corpus)} pieces)" for name, corpus in zip(names, corpora))
+        self.examples = sum(sum(corpus["duration"][:]) for corpus in corpora) / self.seconds
+        """How many segments make an epoch."""
         self.sampler = SegmentSampler(
             corpora, weights, self.extractor.sampling_rate, self.extractor.segment_samples, history
         )
@@ -32,11 +36,11 @@ class Batches(Dataset):
         rng = np.random.default_rng([self.recipe.seed, number])
         segments = [self.segment(rng) for _ in range(self.recipe.batch_size)]
         inputs = self.extractor.segment_features(torch.from_numpy(np.stack([segment.waveform for segment in segments])))
-        if self.roll_model is None:
+        if self.tokenizer is not None:
             return inputs | self._token_labels(segments, rng)
         frames, frame_rate = inputs["input_features"].shape[1], self.extractor.frame_rate
         return inputs | default_collate(
-            [self.roll_model.targets(s.notes, s.annotated, frames, frame_rate) for s in segments]
+            [self.extractor.targets(s.notes, s.annotated, frames, frame_rate) for s in segments]
         )
 
     def segment(self, rng: Generator) -> Segment:
@@ -55,10 +59,10 @@ class Batches(Dataset):
         return segment
 
     def _count_tokens(self, notes: list[Note]) -> int:
-        return 0 if self.roll_model else sum(map(len, self.processor.tokenizer.encode_channels(notes)[0]))
+        return 0 if self.tokenizer is None else sum(map(len, self.tokenizer.encode_channels(notes)[0]))
 
     def _token_labels(self, segments: list[Segment], rng: Generator) -> dict[str, torch.Tensor]:
-        tokenizer = self.processor.tokenizer
+        tokenizer = self.tokenizer
 
         def encode(segment: Segment, hops: int = 0) -> list[list[int]]:
             notes = [note.moved(hops * self.seconds) for note in segment.notes]
@@ -70,14 +74,3 @@ class Batches(Dataset):
             earlier = [encode(s, hop) if s.start > (hop - 1) * self.seconds else None for s, hop in zip(segments, hops)]
             labels["memory_input_ids"] = tokenizer.memory(earlier)
         return labels
-
-
-def _weights(corpora: list[Any], recipe: Recipe) -> list[float]:
-    try:
-        named = {name: float(weight) for name, weight in (entry.split("=") for entry in recipe.corpus_weights)}
-    except ValueError:
-        raise InputError(f"--corpus_weights takes CORPUS=WEIGHT, not {' '.join(recipe.corpus_weights)}") from None
-    names = [corpus["corpus"][0] for corpus in corpora]
-    if all(name in named for name in names):
-        return [named[name] for name in names]
-    return corpus_weights([len(corpus) for corpus in corpora], recipe.sampling_temperature)

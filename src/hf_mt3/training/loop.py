@@ -15,36 +15,34 @@ from tqdm.auto import tqdm
 from hf_mt3.checkpoints.hub import push_folder
 from hf_mt3.data.loading import load_corpus
 from hf_mt3.errors import InputError, require
-from hf_mt3.models.precision import has_bfloat16
+from hf_mt3.layers.devices import has_bfloat16
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.models import finished_model, starting_model
-from hf_mt3.training.optimizers import learning_rate, make_optimizers
+from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
 from hf_mt3.training.run_folder import RunFolder
+from hf_mt3.training.score_batches import ScoreBatches
 from hf_mt3.training.validation import validate
 
 
 def train(recipe: str, **settings: Any) -> Path:
     """Run the named recipe, with `settings` in place of its own, and return the folder of the trained model.
 
-    The settings are the flags of `examples/train.py`; `data` and `output_dir` are always needed. A run that was
-    interrupted goes on from its last checkpoint, and ends with the weights that it would have had.
+    The settings are the flags of `examples/train.py`; `data` and `output_dir` are always needed. `model` may also be a
+    model itself, with or without PEFT's adapters; a copy is trained. A run that was interrupted
+    goes on from its last checkpoint, and ends with the weights that it would have had.
     """
     plan = make_recipe(recipe, **settings)
     run, accelerator = RunFolder(plan), _accelerator(plan)
+    plan = run.recipe
     with accelerator.main_process_first():  # One process downloads and parses; the others find the caches.
         torch.manual_seed(plan.seed)
-        model, processor = starting_model(plan)
-        corpora, validation = _load_data(plan, labelled=model.config.transcribes)
-    batches = Batches(corpora, plan, model, processor)
-    batches.extractor.fit(batches.segment(np.random.default_rng([plan.seed, 1, n])).waveform for n in range(200))
-    plan = _in_steps(plan, corpora, batches.seconds, accelerator.num_processes)
-    names = ", ".join(f"{corpus['corpus'][0]} ({len(corpus)} pieces)" for corpus in corpora)
-    model.config.history = [
-        *model.config.history,
-        f"Trained with the recipe `{recipe}`, for up to {plan.max_steps} steps, on {names}.",
-    ]
+        model, processor = starting_model(plan, run.path if run.checkpoint else None)
+        batches, validation = _load_data(plan, model, processor)
+    plan = _in_steps(plan, batches.examples, accelerator.num_processes)
+    history = f"Trained with the recipe `{recipe}`, for up to {plan.max_steps} steps, on {batches.description}."
+    model.config.history = [*model.config.history, history]
 
     wrapped, *optimizers = accelerator.prepare(model, *make_optimizers(model, plan))
     if run.checkpoint:
@@ -107,11 +105,16 @@ def _accelerator(recipe: Recipe) -> Any:
     )
 
 
-def _load_data(recipe: Recipe, labelled: bool) -> tuple[list[Any], list[Any]]:
-    """The training corpora, and the validation corpora."""
+def _load_data(recipe: Recipe, model: Any, processor: Any) -> tuple[Batches | ScoreBatches, list[Any]]:
+    """The training batches, and the validation corpora."""
+    if processor is None:  # It reads notes.
+        return ScoreBatches(recipe), []
+    labelled = model.config.transcribes
+    conventions = model.config.label_conventions if recipe.conventions == "auto" else recipe.conventions
+    model.config.conventions = conventions
 
     def load(source: Any) -> Any:
-        return load_corpus(source, labelled=labelled, skip_bad_files=recipe.skip_bad_files)
+        return load_corpus(source, labelled=labelled, skip_bad_files=recipe.skip_bad_files, conventions=conventions)
 
     def split(corpus: Any, name: str) -> Any:
         return corpus.select([index for index, its in enumerate(corpus["split"][:]) if its == name])
@@ -122,12 +125,14 @@ def _load_data(recipe: Recipe, labelled: bool) -> tuple[list[Any], list[Any]]:
         if not len(corpus):
             raise InputError(f"{source}: has no pieces in its training split")
     validation = [load(source) for source in recipe.validation_data] or [split(c, "validation") for c in corpora]
-    return training, [corpus for corpus in validation if len(corpus) and labelled]
+    batches = Batches(training, recipe, processor)
+    batches.extractor.fit(batches.segment(np.random.default_rng([recipe.seed, 1, n])).waveform for n in range(200))
+    return batches, [corpus for corpus in validation if len(corpus) and labelled]
 
 
-def _in_steps(recipe: Recipe, corpora: list[Any], segment_seconds: float, processes: int) -> Recipe:
-    step_seconds = segment_seconds * recipe.batch_size * recipe.gradient_accumulation_steps * processes
-    steps = recipe.max_steps or math.ceil(recipe.epochs * sum(sum(c["duration"][:]) for c in corpora) / step_seconds)
+def _in_steps(recipe: Recipe, examples: float, processes: int) -> Recipe:
+    per_step = recipe.batch_size * recipe.gradient_accumulation_steps * processes
+    steps = recipe.max_steps or math.ceil(recipe.epochs * examples / per_step)
     return replace(
         recipe, max_steps=steps, warmup_steps=recipe.warmup_steps * (steps if recipe.warmup_steps < 1 else 1)
     )
@@ -144,13 +149,7 @@ def _optimizer_step(
             loss = model(**{name: tensor.to(accelerator.device) for name, tensor in batch.items()}).loss
             accelerator.backward(loss)
         losses.append(loss.detach())
-    if recipe.max_grad_norm:
-        accelerator.clip_grad_norm_(model.parameters(), recipe.max_grad_norm)
-    for optimizer in optimizers:
-        for group in optimizer.param_groups:
-            group["lr"] = rate
-        optimizer.step()
-        optimizer.zero_grad()
+    update_weights(accelerator, model, optimizers, recipe.max_grad_norm, rate)
     return torch.stack(losses).mean()
 
 

@@ -2,32 +2,28 @@
 
 import copy
 import json
+from pathlib import Path
 from typing import Any
 
-from transformers import AutoModel
+from transformers import AutoConfig, AutoModel
 
-from hf_mt3.checkpoints.hub import load_model
+from hf_mt3.checkpoints.hub import load_model, saved_extractor
 from hf_mt3.errors import InputError, require
-from hf_mt3.models.families import FAMILIES
-from hf_mt3.models.mt3.configuration_mt3 import MT3Config
-from hf_mt3.models.mt3.processing_mt3 import MT3Processor
+from hf_mt3.models.families import FAMILIES, unwrapped
 from hf_mt3.training.recipes import Recipe
 
 _PRESETS = {preset: family for family in FAMILIES for preset in family.config_class.presets}
+_LORA_TARGETS = ["query", "key", "value", "gate", "linear", "output", "expand", "contract"]
 
 
-def starting_model(recipe: Recipe) -> tuple[Any, Any]:
-    """The model in training mode, and its processor or feature extractor."""
-    changes = dict(map(_parse_change, recipe.config))
-    if recipe.model:
-        model, processor = load_model(recipe.model, **changes)
-    elif family := _PRESETS.get(recipe.preset):
-        model = AutoModel.from_config(family.config_class.from_preset(recipe.preset, **changes))
-        processor = FAMILIES[family]()
-    else:
-        raise InputError(f"unknown preset '{recipe.preset}'; choose from {', '.join(_PRESETS)}")
-    if isinstance(model.config, MT3Config):
-        processor = MT3Processor.from_config(model.config)
+def starting_model(recipe: Recipe, resumed: Path | None = None) -> tuple[Any, Any]:
+    """The model in training mode, and its processor or feature extractor. `resumed` is the folder of a run."""
+    model, processor = _source_model(recipe)
+    if resumed and (resumed / "config.json").is_file():
+        saved = AutoConfig.from_pretrained(resumed)
+        if saved.format_version != model.config.format_version:  # The run began with an earlier release's model.
+            saved.history = saved.history[:-1]
+            model = AutoModel.from_config(saved)
 
     model = model.float().train()
     parts = dict(model.named_modules())
@@ -42,14 +38,32 @@ def starting_model(recipe: Recipe) -> tuple[Any, Any]:
             raise InputError(f"the {model.config.model_type} model has no gradient checkpointing")
         model.activation_checkpointing_enable()
     if recipe.lora_rank:
-        if not isinstance(model.config, MT3Config):
+        if not model.config.is_token_model:
             raise InputError("LoRA is for the token models; the others are small enough to train whole")
         peft = require("peft", "train")
-        targets = ["query", "key", "value", "gate", "linear", "output"]
         model = peft.get_peft_model(
-            model, peft.LoraConfig(r=recipe.lora_rank, lora_alpha=2 * recipe.lora_rank, target_modules=targets)
+            model, peft.LoraConfig(r=recipe.lora_rank, lora_alpha=2 * recipe.lora_rank, target_modules=_LORA_TARGETS)
         )
     return model, processor
+
+
+def _source_model(recipe: Recipe) -> tuple[Any, Any]:
+    changes = dict(map(_parse_change, recipe.config))
+    if not isinstance(recipe.model, str):
+        if changes:
+            raise InputError("config changes need a model's folder or name; save the model first")
+        model = copy.deepcopy(getattr(recipe.model, "_orig_mod", recipe.model))
+        model = (
+            model.merge_and_unload().requires_grad_(True) if hasattr(model, "merge_and_unload") else unwrapped(model)
+        )
+        return model, model.default_processor(saved_extractor(model))
+    if recipe.model:
+        return load_model(recipe.model, **changes)
+    if not (family := _PRESETS.get(recipe.preset)):
+        raise InputError(f"unknown preset '{recipe.preset}'; choose from {', '.join(_PRESETS)}")
+    model = AutoModel.from_config(family.config_class.from_preset(recipe.preset, **changes))
+    extractor = FAMILIES[family].extractor
+    return model, model.default_processor(extractor and extractor())
 
 
 def finished_model(model: Any, recipe: Recipe) -> Any:

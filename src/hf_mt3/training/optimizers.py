@@ -55,6 +55,26 @@ def make_optimizers(model: nn.Module, recipe: Recipe) -> list[torch.optim.Optimi
     ]
 
 
+def update_weights(accelerator: Any, model: nn.Module, optimizers: list[Any], max_norm: float, rate: float) -> None:
+    """One step of all the optimisers together.
+
+    Under fp16, each of Accelerate's wrappers would update the loss scale, and the next would unscale its gradients a
+    second time. So they are unscaled once here, and a step that overflowed is skipped by all.
+    """
+    scaler, is_usable = accelerator.scaler, True
+    if max_norm or scaler:
+        norm = accelerator.clip_grad_norm_(model.parameters(), max_norm or math.inf)
+        is_usable = not scaler or bool(norm.isfinite())
+    for optimizer in optimizers:
+        for group in optimizer.param_groups:
+            group["lr"] = rate
+        if is_usable:
+            (optimizer.optimizer if scaler else optimizer).step()
+        optimizer.zero_grad()
+    if scaler:
+        scaler.update()
+
+
 def learning_rate(recipe: Recipe, step: int) -> float:
     """A linear warm-up, a plateau, and a cosine over the last `decay_fraction` of the remaining steps."""
     if step < recipe.warmup_steps:

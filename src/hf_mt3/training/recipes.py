@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from hf_mt3.errors import InputError
+
 
 def _setting(default: Any, help: str) -> Any:
     return field(default=default, metadata={"help": help})
@@ -15,6 +17,9 @@ class Recipe:
     data: tuple[str, ...] = _setting((), "corpora to train on: FOLDER, CORPUS:FOLDER or hub:NAME")
     output_dir: str = _setting("", "gets the model and its checkpoint; a run that is already there is resumed")
     validation_data: tuple[str, ...] = _setting((), "corpora to score on, in place of the data's validation split")
+    conventions: Literal["auto", "sounding", "mt3", "yourmt3"] = _setting(
+        "auto", "how public corpora are labelled; auto is as the model was trained before"
+    )
     skip_bad_files: bool = _setting(False, "warn of pieces that cannot be used, and train on the rest")
 
     model: str = _setting("", "start from this folder, Hub repository or published name")
@@ -59,6 +64,15 @@ class Recipe:
     push_to_hub: str = _setting("", "upload the result, with a model card, to this repository")
 
 
+def named_weights(recipe: Recipe, names: list[str]) -> list[float] | None:
+    """The `corpus_weights` of these corpora, if each has one."""
+    try:
+        named = {name: float(weight) for name, weight in (entry.split("=") for entry in recipe.corpus_weights)}
+    except ValueError:
+        raise InputError(f"--corpus_weights takes CORPUS=WEIGHT, not {' '.join(recipe.corpus_weights)}") from None
+    return [named[name] for name in names] if all(name in named for name in names) else None
+
+
 _HARMONIC = Recipe(
     preset="harmonic",
     freeze=("drums",),
@@ -77,6 +91,7 @@ _HARMONIC = Recipe(
 )
 _MT3 = Recipe(
     preset="mt3",
+    conventions="mt3",
     max_steps=1_000_000,
     batch_size=256,
     optimizer="adafactor",
@@ -88,6 +103,7 @@ _MT3 = Recipe(
 )
 _MR_MT3 = Recipe(
     preset="mr-mt3",
+    conventions="mt3",
     max_steps=516_000,  # The paper's 800 epochs of 1,289 tracks, on two devices.
     batch_size=12,
     learning_rate=2e-4,
@@ -101,6 +117,7 @@ _REBALANCED = (
     *("egmd=0.004", "urmp=0.1", "maestro=0.1", "idmt_smt_bass=0.01", "cmedia=0.05"),
 )
 _YOURMT3 = Recipe(
+    conventions="yourmt3",
     max_steps=300_000,
     batch_size=36,
     optimizer="adamwscale",
@@ -130,6 +147,19 @@ RECIPES: dict[str, Recipe] = {
     "harmonic": _HARMONIC,
     "harmonic-drums": replace(
         _HARMONIC, freeze=("pitched",), max_steps=19_000, batch_size=8, max_extra_segments=1, mix_probability=0.6
+    ),
+    "metre": Recipe(
+        preset="metre",
+        max_steps=8000,
+        batch_size=16,
+        optimizer="muon",
+        learning_rate=4e-3,
+        warmup_steps=50,
+        decay_fraction=0.7,
+        decay_to=0.02,
+        weight_decay=0.05,
+        mixed_precision="no",
+        log_steps=200,
     ),
     "mt3": _MT3,
     "mr-mt3": _MR_MT3,

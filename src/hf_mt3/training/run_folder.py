@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -36,6 +36,8 @@ class RunFolder:
                     f"{checkpoint}: was trained with --{name} {state['recipe'][name]!r}, not {value!r}; "
                     "choose another --output_dir to start anew"
                 )
+        if "conventions" not in state["recipe"]:  # The run is older than the choice.
+            self.recipe = replace(self.recipe, conventions="sounding")
         return state["step"]
 
     def save_checkpoint(self, accelerator: Any, step: int) -> None:
@@ -54,7 +56,7 @@ class RunFolder:
 
     def save_model(self, *parts: Any) -> None:
         with TemporaryDirectory(prefix=".draft-", dir=self.path) as draft:
-            for part in parts:
+            for part in filter(lambda part: part is not None, parts):
                 part.save_pretrained(draft)
             for file in Path(draft).iterdir():
                 file.replace(self.path / file.name)
@@ -62,4 +64,4 @@ class RunFolder:
 
 def _plain(recipe: Recipe) -> dict[str, Any]:
     """As JSON gives it back. A data set that was passed as an object is only named."""
-    return json.loads(json.dumps(asdict(recipe), default=lambda value: type(value).__name__))
+    return json.loads(json.dumps(vars(recipe), default=lambda value: type(value).__name__))

@@ -1,4 +1,4 @@
-"""Scoring a model on a corpus, through the pipeline that users will run."""
+"""Scoring a model on a corpus, through the transcriber that users will run."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,33 +6,36 @@ from typing import Any
 
 import numpy as np
 
+from hf_mt3.data.corpora.conventions import AFFECTED_CORPORA
 from hf_mt3.data.schema import parse_notes
 from hf_mt3.data.segments import read_span
 from hf_mt3.evaluation.scores import Scores, mean_scores, score_notes
 from hf_mt3.music.instruments import CLASS_NAMES, class_name
 from hf_mt3.music.notes import clip_notes
-from hf_mt3.music.transcription import Transcription
-from hf_mt3.pipeline.task import MusicTranscriptionPipeline
 from hf_mt3.training.recipes import Recipe
+from hf_mt3.transcriber.transcriber import Transcriber
+from hf_mt3.transcriber.transcription import Transcription
 
 _VALIDATION_SECONDS = 60
 _REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "instrument_class_f1", "leakage_ratio")
 
 
-def score_corpus(
-    transcribe: MusicTranscriptionPipeline, pieces: Any, max_seconds: float = np.inf
-) -> Iterator[tuple[Transcription, Scores]]:
+def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Scores]]:
     """The transcription and the scores of each row of `load_corpus`, in order.
 
-    Stems are mixed. Notes of a class that a piece has no annotation for do not count against the model.
+    `transcribe` is a pipeline or a `Transcriber`. Stems are mixed.
+    Notes of a class that a piece has no annotation for do not count against the model.
     """
-    rate = transcribe.feature_extractor.sampling_rate
+    rate = transcribe.sampling_rate
 
     def mix(row: dict[str, Any]) -> np.ndarray:
         samples = max(1, int(min(row["duration"], max_seconds) * rate))
         return np.sum([read_span(stem["audio"], 0.0, samples, rate) for stem in row["stems"]], axis=0)
 
     for row, result in zip(pieces, transcribe(map(mix, pieces), sampling_rate=rate)):
+        if row["corpus"] in AFFECTED_CORPORA and row.get("conventions", "sounding") != transcribe.conventions:
+            advice = f"load it with conventions='{transcribe.conventions}'"
+            warnings.warn(f"this model learnt other labels for {row['corpus']}; {advice}", stacklevel=2)
         reference = clip_notes(
             [note for stem in row["stems"] for note in parse_notes(stem["notes"])], result["duration"]
         )
@@ -51,7 +54,7 @@ def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], r
     chosen = np.linspace(0, len(pieces), min(recipe.eval_pieces, len(pieces)), endpoint=False).astype(int)
     rows = [pieces[i][0][pieces[i][1]] for i in chosen[accelerator.process_index :: accelerator.num_processes]]
     extractor = getattr(processor, "feature_extractor", processor)
-    transcribe = MusicTranscriptionPipeline(model, feature_extractor=extractor, device=model.device)
+    transcribe = Transcriber(model, feature_extractor=extractor)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A young model runs into the length limit all the time.
         scores = [its for _, its in score_corpus(transcribe, rows, _VALIDATION_SECONDS)]

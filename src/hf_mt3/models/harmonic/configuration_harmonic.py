@@ -13,6 +13,7 @@ class HarmonicConfig(TranscriptionConfig):
         neighbour_size: Channels that a pitch shows to its harmonic neighbours.
         recurrent_size: Channels in each direction of the LSTM that follows every pitch through time.
         timbre_size: Channels of the head that names a note's instrument.
+        part_size, part_layers: Channels for each note, and attention layers, of the network that finds the parts.
         drum_size: Channels for each frame of the drum network.
         onset_threshold, drum_threshold: The probability that a note or a drum hit needs.
         sounding_threshold: A note ends when the probability that it sounds falls below this.
@@ -25,15 +26,24 @@ class HarmonicConfig(TranscriptionConfig):
     family: ClassVar[str] = "Harmonic"
     presets: ClassVar[dict[str, dict[str, Any]]] = {"harmonic": {}}
 
+    format_version: int = 2
     hidden_size: int = 64
     dilations: list[int] | tuple[int, ...] = (1, 2, 4, 1, 3, 1)
     neighbour_size: int = 8
     recurrent_size: int = 32
     timbre_size: int = 192
     drum_size: int = 160
+    part_size: int = 128
+    part_layers: int = 3
     onset_threshold: float = 0.45
+    note_threshold: float = 0.45
     drum_threshold: float = 0.35
     sounding_threshold: float = 0.45
     instrument_cost: float = 0.15
     instrument_sharpness: float = 4.0
     min_part_share: float = 0.02
+
+    @property
+    def finds_parts(self) -> bool:
+        """Format 1 has no parts network: each cell names its class, and a class is a track."""
+        return self.format_version >= 2

@@ -1,54 +1,66 @@
 """The harmonic model's layers. Cells are [batch, frames, pitches, channels] throughout."""
 
-import math
-
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.models.harmonic.feature_extraction_harmonic import BINS_PER_SEMITONE, SPECTRA
-from hf_mt3.models.rolls import NUM_PITCHES
+from hf_mt3.rolls.harmonic.layout import BINS_PER_SEMITONE, NUM_BINS, STACK_BINS
+from hf_mt3.rolls.rolls import NUM_PITCHES
 
-# The fractions show whether a peak is itself the harmonic of a lower note.
-HARMONICS = (1 / 3, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10)
-STACK_SIZE = len(HARMONICS) * BINS_PER_SEMITONE * len(SPECTRA)
 NEIGHBOURS = (-31, -28, -24, -19, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 19, 24)
 
 
-def _shifted_copies(cells: Tensor, shifts: list[int] | tuple[int, ...], length: int) -> list[Tensor]:
-    """Views along axis 2 that start at each shift, with zeros beyond the ends."""
-    below = -min(shifts)
-    padded = functional.pad(cells, (0, 0, below, max(0, max(shifts) + length - cells.shape[2])))
-    return [padded[:, :, below + shift : below + shift + length] for shift in shifts]
+def _rows(wanted: np.ndarray, count: int) -> np.ndarray:
+    """Rows that do not exist become row `count`, which the caller fills with zeros."""
+    return np.where((wanted >= 0) & (wanted < count), wanted, count)
+
+
+_PITCHES = np.arange(NUM_PITCHES)[:, None]
+_STACK_ROWS = _rows(BINS_PER_SEMITONE * _PITCHES + STACK_BINS, NUM_BINS)
+_HEARD_ROWS = np.hstack([_rows(_PITCHES + NEIGHBOURS, NUM_PITCHES), np.full_like(_PITCHES, NUM_PITCHES + 1)])
+"""Each pitch's neighbours, and then the row for the frame as a whole."""
+
+
+def _gathered(values: Tensor, rows: np.ndarray) -> Tensor:
+    """For each pitch, its `rows` of axis 2 side by side. One operation, which also runs on 8-bit values."""
+    picked = values.index_select(2, torch.from_numpy(rows.ravel()).to(values.device))
+    return picked.reshape(values.shape[0], -1, NUM_PITCHES, rows.shape[1] * int(values.shape[-1]))
 
 
 def harmonic_stack(spectra: Tensor) -> Tensor:
     """Gives each pitch the bins around its harmonics."""
-    shifts = [round(12 * BINS_PER_SEMITONE * math.log2(harmonic)) for harmonic in HARMONICS]
-    copies = _shifted_copies(spectra, shifts, NUM_PITCHES * BINS_PER_SEMITONE)
-    return torch.cat([copy.reshape(*spectra.shape[:2], NUM_PITCHES, -1) for copy in copies], dim=-1)
+    return _gathered(functional.pad(spectra, (0, 0, 0, 1)), _STACK_ROWS)
 
 
-class Convolution(nn.Linear):
-    """A convolution over frames and pitches, with channels last and its weights kept as a matrix, as Muon needs.
+class Convolution(nn.Module):
+    """A convolution over frames and pitches, with channels last and its weights kept as a matrix, as Muon needs."""
 
-    It also stands in for linear layers on cells: on a CPU, its backward pass is the faster one.
-    """
-
-    def __init__(
-        self, inputs: int, outputs: int, kernel: tuple[int, int] = (1, 1), dilation: int = 1, stride: int = 1
-    ) -> None:
-        super().__init__(kernel[0] * kernel[1] * inputs, outputs)
-        self.kernel, self.dilation, self.stride = kernel, (dilation, 1), (1, stride)
-        self.padding = (kernel[0] // 2 * dilation, kernel[1] // 2)
+    def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int], dilation: int = 1, stride: int = 1) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.empty(outputs, kernel[0] * kernel[1] * inputs))
+        self.bias = nn.Parameter(torch.empty(outputs))
+        self.kernel, self.dilation, self.stride = kernel, dilation, stride
 
     def forward(self, cells: Tensor) -> Tensor:
-        weight = self.weight.view(self.out_features, *self.kernel, -1).permute(0, 3, 1, 2)
-        images = functional.conv2d(
-            cells.permute(0, 3, 1, 2), weight, self.bias, self.stride, self.padding, self.dilation
-        )
-        return images.permute(0, 2, 3, 1)
+        return _convolved(cells, self.weight, self.bias, self.kernel, self.dilation, self.stride)
+
+
+class CellLinear(nn.Linear):
+    """A linear layer on cells, computed as a convolution: on a CPU, that has the faster backward pass."""
+
+    def forward(self, cells: Tensor) -> Tensor:
+        return _convolved(cells, self.weight, self.bias, (1, 1))
+
+
+def _convolved(
+    cells: Tensor, matrix: Tensor, bias: Tensor, kernel: tuple[int, int], dilation: int = 1, stride: int = 1
+) -> Tensor:
+    weight = matrix.view(len(matrix), *kernel, -1).permute(0, 3, 1, 2)
+    padding = kernel[0] // 2 * dilation, kernel[1] // 2
+    images = functional.conv2d(cells.permute(0, 3, 1, 2), weight, bias, (1, stride), padding, (dilation, 1))
+    return images.permute(0, 2, 3, 1)
 
 
 class HarmonicBlock(nn.Module):
@@ -59,16 +71,17 @@ class HarmonicBlock(nn.Module):
         size, narrow = config.hidden_size, config.neighbour_size
         self.norm = nn.LayerNorm(size)
         self.time = Convolution(size, 2 * size, (3, 1), dilation)
-        self.shown = Convolution(size, 2 * narrow)
-        self.neighbours = Convolution((len(NEIGHBOURS) + 1) * narrow, 2 * size)
-        self.output = Convolution(2 * size, size)
+        self.shown = CellLinear(size, 2 * narrow)
+        self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, 2 * size)
+        self.output = CellLinear(2 * size, size)
 
     def forward(self, cells: Tensor) -> Tensor:
         normed = self.norm(cells)
         to_neighbours, to_frame = self.shown(normed).chunk(2, dim=-1)
-        frame = to_frame.amax(2, keepdim=True).expand_as(to_frame)
-        heard = torch.cat([*_shifted_copies(to_neighbours, NEIGHBOURS, NUM_PITCHES), frame], dim=-1)
-        return cells + self.output(self.time(normed).add_(self.neighbours(heard)).relu_())
+        frame = to_frame.amax(2, keepdim=True)
+        heard = _gathered(torch.cat([to_neighbours, torch.zeros_like(frame), frame], dim=2), _HEARD_ROWS)
+        # Convolutions return views, and changing one in place would cost the backward pass several copies.
+        return cells + self.output((self.time(normed) + self.neighbours(heard)).relu_())
 
 
 class Recurrence(nn.Module):
@@ -82,4 +95,4 @@ class Recurrence(nn.Module):
 
     def forward(self, cells: Tensor) -> Tensor:
         states = self.lstm(self.norm(cells).transpose(0, 1).flatten(1, 2))[0]
-        return cells + self.output(states).unflatten(1, (len(cells), -1)).transpose(0, 1)
+        return cells + self.output(states).unflatten(1, (cells.shape[0], -1)).transpose(0, 1)

@@ -1,16 +1,30 @@
-"""The model's two independent networks: one for pitched notes, one for drums."""
+"""The two independent networks that predict rolls: one for pitched notes, one for drums."""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.models.harmonic.feature_extraction_harmonic import NUM_BINS, SPECTRA
-from hf_mt3.models.harmonic.layers import STACK_SIZE, Convolution, HarmonicBlock, Recurrence, harmonic_stack
-from hf_mt3.models.rolls import NUM_PITCHES, RARITY
+from hf_mt3.models.harmonic.layers import CellLinear, Convolution, HarmonicBlock, Recurrence, harmonic_stack
 from hf_mt3.music.instruments import CLASS_PROGRAMS, DRUM_CLASSES
+from hf_mt3.rolls.harmonic.layout import NUM_BINS, SPECTRA, STACK_SIZE
+from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY
+
+
+class PitchRolls(NamedTuple):
+    """Each is [batch, frames, 88], some with a further axis."""
+
+    onsets: Tensor
+    sounding: Tensor
+    velocities: Tensor
+    instruments: Tensor
+    """The logits of the 12 classes."""
+    voice: Tensor | None
+    """The onset and sounding logits of the lead voice alone."""
+    cells: Tensor
 
 
 class PitchNetwork(nn.Module):
@@ -19,26 +33,46 @@ class PitchNetwork(nn.Module):
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__()
         size = config.hidden_size
-        self.projection = Convolution(STACK_SIZE, size)
+        self.projection = CellLinear(STACK_SIZE, size)
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         layers: list[nn.Module] = [HarmonicBlock(config, dilation) for dilation in config.dilations]
         layers.insert(len(layers) * 2 // 3, Recurrence(size, config.recurrent_size))
         self.blocks = nn.Sequential(*layers, nn.LayerNorm(size))
         self.head = nn.Linear(size, 3)
-        self.instruments = InstrumentHead(config)
+        self.instruments = InstrumentHead(config) if not config.finds_parts else None
+        self.sources = SourceHead(config) if config.finds_parts else None
 
-    def forward(self, spectra: Tensor, notes: Tensor | None) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Onset and sounding logits, velocities, and instrument logits at `notes` or else at its own notes."""
+    def forward(self, spectra: Tensor, notes: Tensor | None = None) -> PitchRolls:
+        """A model of format 1 gives instrument logits only at the cells `notes`, or else at those of its own notes."""
         stack = harmonic_stack(spectra)
         cells = self.blocks(self.projection(stack) + self.pitches.weight.to(stack.dtype))
         onsets, sounding, velocities = self.head(cells).float().unbind(-1)
         onsets, sounding = onsets - RARITY, sounding - RARITY
-        chosen = (sounding > -1) | (onsets > -2) if notes is None else notes
-        return onsets, sounding, velocities.sigmoid(), self.instruments(cells, stack, spectra, chosen).float()
+
+        if self.instruments is not None:
+            chosen = (sounding > -1) | (onsets > -2) if notes is None else notes
+            instruments, voice = self.instruments(cells, stack, spectra, chosen).float(), None
+        elif self.sources is not None:
+            instruments, voice = self.sources(cells)
+            voice = voice + torch.stack([onsets, sounding], dim=-1)
+        return PitchRolls(onsets, sounding, velocities.sigmoid(), instruments, voice, cells)
+
+
+class SourceHead(nn.Module):
+    """Each cell's class, and how much less likely the lead voice is there than any note."""
+
+    def __init__(self, config: HarmonicConfig) -> None:
+        super().__init__()
+        self.hidden = CellLinear(config.hidden_size, config.hidden_size)
+        self.output = CellLinear(config.hidden_size, len(CLASS_PROGRAMS) + 2)
+
+    def forward(self, cells: Tensor) -> tuple[Tensor, Tensor]:
+        classes, voice = self.output(self.hidden(cells).relu()).float().split(len(CLASS_PROGRAMS), dim=-1)
+        return classes, 2 * voice - RARITY
 
 
 class InstrumentHead(nn.Module):
-    """Names a cell's instrument from its harmonics, its frame's spectrum, and the average of the window's notes."""
+    """Format 1 names a cell's instrument from its harmonics, its frame's spectrum, and the window's other notes."""
 
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__()
@@ -83,7 +117,7 @@ class DrumNetwork(nn.Module):
     def forward(self, spectra: Tensor) -> tuple[Tensor, Tensor]:
         """Onset logits and velocities."""
         for convolution in self.convolutions:
-            spectra = convolution(spectra).relu_()
+            spectra = convolution(spectra).relu()
         frames = self.recurrences(self.projection(spectra.flatten(2))[:, :, None])[:, :, 0]
         onsets, velocities = self.head(frames).float().chunk(2, dim=-1)
         return onsets - RARITY, velocities.sigmoid()

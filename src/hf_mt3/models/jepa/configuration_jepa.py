@@ -18,6 +18,7 @@ class JEPAConfig(TranscriptionConfig):
     """
 
     model_type = "jepa"
+    keys_to_ignore_at_inference = ["last_hidden_state", "jepa_loss", "transcription_loss"]
     family: ClassVar[str] = "JEPA"
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "jepa": {},

@@ -1,6 +1,7 @@
 """Kaldi filter banks of 1.3 s windows, normalised by the training data's statistics."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from transformers import BatchFeature
 
 from hf_mt3.audio.recording import windows
 from hf_mt3.errors import require
+from hf_mt3.models.jepa.targets import make_targets
 from hf_mt3.models.roll_model import RollFeatureExtractor
+from hf_mt3.rolls.windows import Windows
 
 SIDE = 128
 """A window has this many frames and mel bands."""
@@ -22,10 +25,10 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
     model_input_names = ["input_features"]
     sampling_rate = 44_100
     hop_length = 441
-    segment_samples = window_samples = 57_330
-    step_frames = 100
-    margin_frames = 14
-    windows_per_batch = 16
+    segment_samples = 57_330
+    make_targets = staticmethod(make_targets)
+    windows = Windows(hop_length, segment_samples, context_frames=14, kept_frames=100, per_batch=16)
+    live_windows = replace(windows, per_batch=1)
 
     def __init__(self, mean: float | None = None, std: float | None = None, **kwargs: Any) -> None:
         self.mean, self.std = mean, std
@@ -33,13 +36,13 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
 
     def __call__(self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = "pt") -> BatchFeature:
         """`input_features` [windows, 128 frames, 128 bands]: each recording's windows, which overlap by 0.3 s."""
-        size, step = self.window_samples, self.step_frames * self.hop_length
+        size, step = self.segment_samples, self.windows.kept_frames * self.hop_length
         cuts = [cut for waveform in self._waveforms(audio, sampling_rate) for cut in windows([waveform], size, step)]
         batch = torch.from_numpy(np.stack([np.pad(cut, (0, size - len(cut))) for cut in cuts]))
         return BatchFeature(self.segment_features(batch), tensor_type=return_tensors)
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:
-        padded = functional.pad(waveforms, (0, self.window_samples - waveforms.shape[1]))
+        padded = functional.pad(waveforms, (0, self.segment_samples - waveforms.shape[1]))
         banks = torch.stack([self._filter_bank(waveform) for waveform in padded])
         return {"input_features": (banks - (self.mean or 0.0)) / (self.std or 1.0)}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -14,15 +15,12 @@ from hf_mt3.errors import InputError
 from hf_mt3.models.jepa.configuration_jepa import JEPAConfig
 from hf_mt3.models.jepa.feature_extraction_jepa import SIDE, JEPAFeatureExtractor
 from hf_mt3.models.jepa.masking import GRID, draw_masks
+from hf_mt3.models.jepa.targets import NUM_CLASSES, RISE_FRAMES
 from hf_mt3.models.jepa.vit import PATCH, Encoder, Predictor, select
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.models.rolls import LOWEST_PITCH, NUM_PITCHES, RARITY, Rolls, Stroke, StrokeTracker, sounding_frames
-from hf_mt3.music.instruments import CLASS_INDEX, CLASS_NAMES, CLASS_PROGRAMS
-from hf_mt3.music.notes import Note
-
-NUM_CLASSES = 11
-"""The pitched classes without singing."""
-_RISE_FRAMES = 3
+from hf_mt3.rolls.class_lanes import ClassLaneReader
+from hf_mt3.rolls.reader import NoteReader
+from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY, Rolls
 
 
 @dataclass
@@ -57,6 +55,8 @@ class Transcriber(nn.Module):
 class JEPAModel(RollModel):
     config: JEPAConfig
     config_class = JEPAConfig
+    extractor_class = JEPAFeatureExtractor
+    uses_saved_extractor = True
     supports_gradient_checkpointing = True
     _supports_sdpa = True
 
@@ -90,7 +90,7 @@ class JEPAModel(RollModel):
     def forward(
         self, input_features: Tensor, labels: Tensor | None = None, class_mask: Tensor | None = None
     ) -> JEPAOutput:
-        """`input_features` is [batch, 128 frames, 128 bands], and `labels` has the shape of the logits.
+        """`input_features` is [batch, 128 frames, 128 bands], and `labels` [batch, 128 frames, 88 pitches, classes].
 
         In training mode the loss includes the JEPA objective, unless the encoder is frozen as for a probe.
         `class_mask` [batch, classes] says which classes are annotated.
@@ -103,6 +103,11 @@ class JEPAModel(RollModel):
         logits = None if self.transcriber is None else self.transcriber(embeddings)
         if labels is None or logits is None:
             return JEPAOutput(jepa_loss, logits, embeddings, jepa_loss)
+        if self.classes == 1:
+            labels, class_mask = (
+                labels.amax(-1, keepdim=True),
+                None if class_mask is None else class_mask.amin(-1, True),
+            )
         transcription_loss = _transcription_loss(logits, labels, class_mask)
         loss = (
             transcription_loss
@@ -124,27 +129,10 @@ class JEPAModel(RollModel):
             for target, context in zip(self.target_encoder.parameters(), self.context_encoder.parameters()):
                 target.lerp_(context, (1 - self.config.ema_momentum) * (1 - progress))
 
-    def default_feature_extractor(self) -> JEPAFeatureExtractor:
-        raise InputError(
-            "a JEPA model needs the feature extractor that it was trained with, which holds its statistics"
-        )
-
-    def targets(self, notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, Tensor]:
-        if self.transcriber is None:
-            return {}
-        roll = np.zeros((frames, NUM_PITCHES, self.classes), np.float32)
-        for note in sorted(notes):
-            index, pitch = CLASS_INDEX.get(note.instrument, NUM_CLASSES), note.pitch - LOWEST_PITCH
-            if index < NUM_CLASSES and 0 <= pitch < NUM_PITCHES:
-                span = sounding_frames(note.onset * frame_rate, note.offset * frame_rate)
-                # Onsets are read from the roll alone, so a repeated note needs a gap before it.
-                roll[max(0, span.start - _RISE_FRAMES) : span.start, pitch, index % self.classes] = 0
-                roll[span, pitch, index % self.classes] = 1
-        known = [name in annotated for name in CLASS_NAMES[:NUM_CLASSES]]
-        return {
-            "labels": torch.from_numpy(roll),
-            "class_mask": torch.tensor(known if self.classes > 1 else [all(known)]).float(),
-        }
+    def default_processor(self, feature_extractor: Any = None) -> JEPAFeatureExtractor:
+        if feature_extractor is None:
+            raise InputError("a JEPA model needs the feature extractor that it was trained with, for its statistics")
+        return feature_extractor
 
     def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
         sounding = self(input_features).logits.sigmoid().flatten(2)
@@ -154,21 +142,8 @@ class JEPAModel(RollModel):
         pairs = zip(onsets.float().cpu().numpy(), active.float().cpu().numpy())
         return [Rolls(starts, held, np.zeros((*held.shape, 0), np.float32)) for starts, held in pairs]
 
-    def tracker(self) -> StrokeTracker:
-        return StrokeTracker(np.array(0.5), 0.5)
-
-    def notes(
-        self, strokes: Sequence[Stroke], evidence: Sequence[Stroke], frame_rate: float, instruments: Sequence[str]
-    ) -> list[Note]:
-        allowed = [index for index, name in enumerate(CLASS_NAMES[:NUM_CLASSES]) if name in instruments]
-        notes = []
-        for stroke in strokes:
-            pitch, index = divmod(stroke.lane, self.classes)
-            index = allowed[0] if allowed and self.classes == 1 else index
-            if index in allowed and stroke.offset - stroke.onset >= self.config.min_note_frames:
-                times = stroke.onset / frame_rate, stroke.offset / frame_rate
-                notes.append(Note(*times, LOWEST_PITCH + pitch, program=CLASS_PROGRAMS[index]))
-        return notes
+    def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
+        return ClassLaneReader(self.classes, self.config.min_note_frames, frame_rate, instruments)
 
 
 def _transcription_loss(logits: Tensor, labels: Tensor, class_mask: Tensor | None) -> Tensor:
@@ -181,8 +156,8 @@ def _transcription_loss(logits: Tensor, labels: Tensor, class_mask: Tensor | Non
     pitch = functional.binary_cross_entropy_with_logits(logits, labels, weights * mask, reduction="none")
 
     # An onset is a frame that sounds where the one a little earlier does not.
-    starts = labels[:, _RISE_FRAMES:] * (1 - labels[:, :-_RISE_FRAMES])
-    log_rise = functional.logsigmoid(logits[:, _RISE_FRAMES:]) + functional.logsigmoid(-logits[:, :-_RISE_FRAMES])
+    starts = labels[:, RISE_FRAMES:] * (1 - labels[:, :-RISE_FRAMES])
+    log_rise = functional.logsigmoid(logits[:, RISE_FRAMES:]) + functional.logsigmoid(-logits[:, :-RISE_FRAMES])
     onset = -(0.9 * starts * log_rise + 0.1 * (1 - starts) * torch.log1p(-log_rise.exp().clamp_max(1 - 1e-6)))
     if class_mask is not None:
         onset = onset * torch.maximum(class_mask[:, None, None], starts)

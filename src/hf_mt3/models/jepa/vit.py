@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 from transformers.modeling_layers import GradientCheckpointingLayer
 
+from hf_mt3.layers.common import DotProductAttention, Projections, sinusoids, split_heads
 from hf_mt3.models.jepa.configuration_jepa import JEPAConfig
 from hf_mt3.models.jepa.masking import GRID
-from hf_mt3.models.layers import DotProductAttention, Projections, sinusoids, split_heads
 
 PATCH = 8
 

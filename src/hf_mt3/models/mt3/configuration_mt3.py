@@ -37,6 +37,7 @@ class MT3Config(TranscriptionConfig):
         vocabulary: mt3, piano or yourmt3.
         grouping: The programs that training targets use: none, full_plus, midi_ext_plus or midi_plus.
         max_target_length: The longest sequence of one segment and channel, with its start token.
+        added_tokens: Rows of the embedding beyond the vocabulary, as `resize_token_embeddings` adds them.
         input_projection: Whether the T5 encoder projects the spectrogram, or takes its bins as they are.
         positions_reach_max_period: Whether the slowest sinusoid is exactly 1/10000 (T5X) or a step short of it.
         scale_logits: Divide the logits by `hidden_size`, as YourMT3+ was trained.
@@ -49,6 +50,8 @@ class MT3Config(TranscriptionConfig):
 
     model_type = "mt3"
     family: ClassVar[str] = "MT3"
+    is_token_model: ClassVar[bool] = True
+    keys_to_ignore_at_inference = ["cache", "encoder_last_hidden_state"]
     attribute_map = {"num_hidden_layers": "decoder_layers"}
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "mt3": {},
@@ -69,6 +72,7 @@ class MT3Config(TranscriptionConfig):
     vocabulary: str = "mt3"
     grouping: str = "none"
     max_target_length: int = 1024
+    added_tokens: int = 0
 
     hidden_size: int = 512
     intermediate_size: int = 1024
@@ -108,7 +112,7 @@ class MT3Config(TranscriptionConfig):
             pf2n=("none", "both", "frequency", "periodicity"),
             encoder_type=("t5", "perceiver_tf"),
             num_channels=(1, len(CLASS_NAMES)),
-            vocabulary=VOCABULARIES,
+            vocabulary=("mt3", "piano", "yourmt3"),
             grouping=GROUPINGS,
         )
         vocabulary = VOCABULARIES[self.vocabulary]
@@ -126,7 +130,17 @@ class MT3Config(TranscriptionConfig):
 
     @property
     def vocab_size(self) -> int:
-        return VOCABULARIES[self.vocabulary].size
+        return VOCABULARIES[self.vocabulary].size + self.added_tokens
+
+    @vocab_size.setter
+    def vocab_size(self, size: int) -> None:
+        self.added_tokens = size - VOCABULARIES[self.vocabulary].size
+
+    @property
+    def label_conventions(self) -> str:
+        if self.conventions is None and any(line.startswith("Converted") for line in self.history):
+            return "yourmt3" if self.vocabulary == "yourmt3" else "mt3"
+        return super().label_conventions
 
     @property
     def num_bins(self) -> int:

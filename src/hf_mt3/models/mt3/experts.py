@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from hf_mt3.models.layers import GatedProjections
+from hf_mt3.layers.common import GatedProjections
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 
 

@@ -1,49 +1,31 @@
-"""Recordings to the spectrograms of their segments."""
+"""The spectrograms of MT3, MR-MT3 and YourMT3+."""
 
 from typing import Any
 
 import numpy as np
 import torch
 from torch.nn import functional
-from transformers import BatchFeature
 
-from hf_mt3.audio.spectrograms import mel_filters
-from hf_mt3.models.base import AudioFeatureExtractor
+from hf_mt3.layers.mel import mel_filters
 from hf_mt3.models.mt3.front_ends import FFT_SIZE, FRONT_ENDS
+from hf_mt3.models.token_features import SegmentFeatureExtractor
 
 _FLOOR = 1e-5
 
 
-class MT3FeatureExtractor(AudioFeatureExtractor):
-    """Cuts audio into segments that do not overlap, and analyses each alone, as the models were trained."""
-
-    model_input_names = ["input_features", "recording_ids"]
+class MT3FeatureExtractor(SegmentFeatureExtractor):
+    """The arguments are those of `MT3Config`."""
 
     def __init__(self, front_end: str = "magenta", segment_samples: int = 32768, **kwargs: Any) -> None:
         self.front_end, self.segment_samples, self.sampling_rate = front_end, segment_samples, 16_000
         super().__init__(**kwargs)
 
-    def __call__(self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = "pt") -> BatchFeature:
-        """One recording or a list of them, as `input_features` [segments, frames, bins].
-
-        `recording_ids` [segments] says which recording each segment is from, so that memory stays within it.
-        """
-        recordings = [
-            [self.cut_features(waveform[start : start + self.segment_samples]) for start in self.starts(len(waveform))]
-            for waveform in self._waveforms(audio, sampling_rate)
-        ]
-        features = torch.stack([segment for recording in recordings for segment in recording])
-        ids = torch.tensor([index for index, recording in enumerate(recordings) for _ in recording])
-        return BatchFeature({"input_features": features, "recording_ids": ids}, tensor_type=return_tensors)
-
     def starts(self, samples: int) -> range:
-        """Where the segments of a recording start. Uncentred frames include one at its very end."""
-        return range(0, samples + (not FRONT_ENDS[self.front_end].centred), self.segment_samples)
+        """Uncentred frames include one at the recording's very end."""
+        return super().starts(samples + (not FRONT_ENDS[self.front_end].centred))
 
     def cut_features(self, cut: np.ndarray) -> torch.Tensor:
-        """[frames, bins] for one segment, which may be a recording's short last one."""
-        waveform = functional.pad(torch.from_numpy(cut), (0, self.segment_samples - len(cut)))
-        features, front_end = self.segment_features(waveform[None])["input_features"][0], FRONT_ENDS[self.front_end]
+        features, front_end = super().cut_features(cut), FRONT_ENDS[self.front_end]
         if not front_end.centred:
             features[len(cut) // front_end.hop_length + 1 :] = 0  # The features were padded, not the audio.
         return features

@@ -27,13 +27,3 @@ class Memory(nn.Module):
         """From each row's predecessor (without its start token), or None where it has none."""
         rows = [torch.tensor(self.first if tokens is None else [PAD, *tokens]) for tokens in previous]
         return nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=PAD).to(device)
-
-
-def predecessors(recording_ids: list[int]) -> list[int | None]:
-    """For each segment, the index of the one before it in its recording."""
-    latest: dict[int, int] = {}
-    found = []
-    for index, recording in enumerate(recording_ids):
-        found.append(latest.get(recording))
-        latest[recording] = index
-    return found

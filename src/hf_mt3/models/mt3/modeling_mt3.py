@@ -1,25 +1,30 @@
 """The token model: an encoder of spectrograms, and a T5 decoder that writes note events."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
-from transformers import DynamicCache, EncoderDecoderCache, initialization
-from transformers.modeling_outputs import BaseModelOutput, Seq2SeqLMOutput
+from transformers import EncoderDecoderCache, initialization
+from transformers.modeling_outputs import BaseModelOutput
 
-from hf_mt3.errors import InputError
-from hf_mt3.events.vocabulary import PAD
-from hf_mt3.models.base import TranscriptionModel
+from hf_mt3.decoding.rows import predecessors
+from hf_mt3.events.grammar import Rules
+from hf_mt3.events.renaming import tokens_for_instruments
+from hf_mt3.events.vocabulary import PAD, VOCABULARIES
+from hf_mt3.layers.caches import DecoderCache
+from hf_mt3.layers.common import masked_frames
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
-from hf_mt3.models.mt3.generation_mt3 import MT3GenerationMixin
-from hf_mt3.models.mt3.memory import Memory, predecessors
+from hf_mt3.models.mt3.memory import Memory
 from hf_mt3.models.mt3.perceiver_tf import PerceiverTF
 from hf_mt3.models.mt3.pf2n import PF2N, Fusion
-from hf_mt3.models.mt3.t5 import CrossAttention, DecoderCache, SelfAttention, T5Layer, T5Stack, TransformersCache
-from hf_mt3.models.mt3.tokenization_mt3 import IGNORED
+from hf_mt3.models.mt3.processing_mt3 import MT3Processor
+from hf_mt3.models.mt3.t5 import CrossAttention, SelfAttention, T5Layer, T5Stack
+from hf_mt3.models.token_model import TokenModel
+from hf_mt3.music.instruments import INSTRUMENT_CLASSES, parse_instruments
+
+_SAMPLES_PER_STEP = 160
 
 
 class MT3Encoder(nn.Module):
@@ -58,6 +63,9 @@ class MT3Encoder(nn.Module):
 
 
 class MT3Decoder(nn.Module):
+    too_sensitive_for_int8 = ("head", "feed_forward.output")
+    """Their inputs have outliers: in MT3, these two would cause four fifths of the error."""
+
     def __init__(self, config: MT3Config) -> None:
         super().__init__()
         self.logit_scale = 1 / config.hidden_size if config.scale_logits else 1.0
@@ -67,16 +75,16 @@ class MT3Decoder(nn.Module):
 
     def forward(self, ids: Tensor, encoded: Tensor | None, cache: DecoderCache | None = None) -> Tensor:
         """[rows, length] to logits [rows, length, vocabulary]."""
-        return self.head(self.stack(self.embedding(ids), encoded, cache)) * self.logit_scale
+        states = self.embedding(ids)
+        contexts = None if encoded is None else encoded.to(states.dtype)
+        return self.head(self.stack(states, contexts, cache)) * self.logit_scale
 
 
-class MT3Model(TranscriptionModel, MT3GenerationMixin):
+class MT3Model(TokenModel):
     """MT3, MR-MT3 and every YourMT3+ model, with or without PF2N: the configuration chooses the parts."""
 
     config: MT3Config
     config_class = MT3Config
-    supports_gradient_checkpointing = True
-    _supports_sdpa = True
     _no_split_modules = ["T5Layer", "PerceiverTF"]
 
     def __init__(self, config: MT3Config) -> None:
@@ -86,12 +94,6 @@ class MT3Model(TranscriptionModel, MT3GenerationMixin):
         self.decoder = MT3Decoder(config)
         self.generation_config.max_length = config.max_target_length
         self.post_init()
-
-    def get_input_embeddings(self) -> nn.Module:
-        return self.decoder.embedding
-
-    def get_output_embeddings(self) -> nn.Module:
-        return self.decoder.head
 
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
@@ -113,7 +115,7 @@ class MT3Model(TranscriptionModel, MT3GenerationMixin):
             return 0.0
         if layer is self.decoder.head:
             return 1 / self.decoder.logit_scale
-        name = next(name for name, module in self.named_modules() if module is layer)
+        name = next((name for name, module in self.named_modules() if module is layer), "")
         # T5's queries start smaller, in place of the scale that its attention lacks.
         return self.config.head_dim**-0.5 if ".layers." in name and name.endswith("query") else 1.0
 
@@ -130,6 +132,9 @@ class MT3Model(TranscriptionModel, MT3GenerationMixin):
         output_attentions: bool | None = None,
         output_hidden_states: bool | None = None,
         return_dict: bool | None = None,
+        attention_mask: Tensor | None = None,
+        decoder_attention_mask: Tensor | None = None,
+        **kwargs: Any,
     ) -> Any:
         """
         Args:
@@ -139,72 +144,86 @@ class MT3Model(TranscriptionModel, MT3GenerationMixin):
             recording_ids: [segments]. A model with memory then remembers the previous segment's labels.
             memory_input_ids: The tokens to remember instead, shaped like the labels.
             encoder_outputs: What the decoder attends to, with its memory, in place of `input_features`.
+            cache: Also taken as `past_key_values`.
+            attention_mask: [segments, frames]. Frames that it leaves out count as padding.
         """
-        if decoder_input_ids is None:
-            if labels is None:
-                raise InputError("forward needs labels or decoder_input_ids; to transcribe, call generate")
-            decoder_input_ids = functional.pad(labels.clamp_min(PAD), (1, -1), value=PAD)
-        if use_cache and cache is None:
-            cache = EncoderDecoderCache(DynamicCache(), DynamicCache())
-        if self.training and self.is_activation_checkpointing:
-            cache = None
 
-        with self._recorded(bool(output_attentions), bool(output_hidden_states)) as inner:
-            encoded = self.encoder(input_features)[0] if encoder_outputs is None else encoder_outputs[0]
-            if self.memory is not None and (encoder_outputs is None or memory_input_ids is not None):
-                if memory_input_ids is None:
-                    memory_input_ids = self._teacher_memory(self.memory, len(encoded), labels, recording_ids)
-                encoded = self.with_memory(encoded, memory_input_ids.flatten(0, -2), self.config.max_target_length)
-            logits = self.decoder(
-                decoder_input_ids.flatten(0, -2), encoded, None if cache is None else TransformersCache(cache)
-            )
-        logits = logits.unflatten(0, decoder_input_ids.shape[:-1])
+        def contexts() -> Tensor:
+            given = encoder_outputs or self.encoder(masked_frames(input_features, attention_mask))
+            if self.memory is None or (encoder_outputs is not None and memory_input_ids is None):
+                return given[0]
+            if memory_input_ids is None:
+                remembered = self._teacher_memory(self.memory, len(given[0]), labels, recording_ids)
+            else:
+                remembered = memory_input_ids.flatten(0, -2)
+            return self.with_memory(given[0], remembered, self.config.max_target_length)
 
-        loss = None if labels is None else self._loss(logits, labels)
-        recorded = {name: tuple(values) for name, values in inner.items()}
-        output = Seq2SeqLMOutput(loss=loss, logits=logits, cache=cache, encoder_last_hidden_state=encoded, **recorded)
-        return output.to_tuple() if return_dict is False else output
+        ids = self._decoder_inputs(decoder_input_ids, labels, decoder_attention_mask)
+        kwargs |= {"output_attentions": output_attentions, "output_hidden_states": output_hidden_states}
+        return self._decoded(contexts, ids, labels, cache, use_cache, return_dict=return_dict, **kwargs)
 
     def with_memory(self, encoded: Tensor, ids: Tensor, max_length: int) -> Tensor:
         assert self.memory is not None
-        return torch.cat(
-            [encoded, self.memory(ids, self.decoder.embedding, max_length, self.encoder.like.dtype).to(encoded.dtype)],
-            dim=1,
-        )
+        remembered = self.memory(ids, self.decoder.embedding, max_length, self.encoder.like.dtype)
+        return torch.cat([encoded, remembered.to(encoded.dtype)], dim=1)
 
     def _teacher_memory(self, memory: Memory, rows: int, labels: Tensor | None, recording_ids: Tensor | None) -> Tensor:
         if labels is None or recording_ids is None:
             return memory.ids_of([None] * rows, self.device)
         channels = self.config.num_channels
-        tokens = labels.clamp_min(PAD).reshape(len(labels), channels, -1).tolist()
+        tokens = labels.clamp_min(PAD).reshape(len(recording_ids), channels, -1).tolist()
         earlier = [
             [None] * channels if index is None else tokens[index] for index in predecessors(recording_ids.tolist())
         ]
         return memory.ids_of([row for segment in earlier for row in segment], self.device)
 
-    def _loss(self, logits: Tensor, labels: Tensor) -> Tensor:
-        counted = (labels != IGNORED) & (labels != PAD)
-        logits = logits[counted].float()
-        total = functional.cross_entropy(logits, labels[counted], reduction="sum")
-        return (total + self.config.z_loss * logits.logsumexp(-1).square().sum()) / max(1, len(logits))
+    def default_processor(self, feature_extractor: Any = None) -> MT3Processor:
+        """The configuration says everything about it."""
+        return MT3Processor.from_config(self.config)
 
-    @contextmanager
-    def _recorded(self, attentions: bool, hidden_states: bool) -> Iterator[dict[str, list[Tensor]]]:
-        """Hooks collect the T5 layers' inner values, so that the layers carry no code for it."""
-        found: dict[str, list[Tensor]] = {}
+    def watched(self, side: str) -> Iterable[tuple[str, nn.Module]]:
+        for module in getattr(self, side).modules():
+            if isinstance(module, SelfAttention | CrossAttention):
+                yield f"{'cross' if isinstance(module, CrossAttention) else side}_attentions", module.attend
+            elif isinstance(module, T5Layer | T5Stack | PerceiverTF):
+                yield f"{side}_hidden_states", module
 
-        def watch(module: nn.Module, name: str, value: Any) -> None:
-            hook = module.register_forward_hook(lambda *call: found.setdefault(name, []).append(value(*call)))
-            hooks.callback(hook.remove)
+    def instrument_names(self, instruments: str | Iterable[str]) -> tuple[str, ...]:
+        return parse_instruments(instruments)
 
-        with ExitStack() as hooks:
-            for side in ("encoder", "decoder") if attentions or hidden_states else ():
-                for module in getattr(self, side).modules():
-                    if attentions and isinstance(module, SelfAttention | CrossAttention):
-                        kind = "cross" if isinstance(module, CrossAttention) else side
-                        watch(module.attend, f"{kind}_attentions", lambda attend, inputs, _: attend.weights(*inputs))
-                    elif hidden_states and isinstance(module, T5Layer):
-                        watch(module, f"{side}_hidden_states", lambda _, inputs, __: inputs[0])
-                    elif hidden_states and isinstance(module, T5Stack | PerceiverTF):
-                        watch(module, f"{side}_hidden_states", lambda _, __, output: output)
-            yield found
+    def row_rules(self, instruments: Sequence[str] | None, grammar: bool, loop_guard: bool) -> list[Rules]:
+        """`instruments` are no rule: forbidden to write what it hears, the model would write nonsense."""
+        vocabulary = VOCABULARIES[self.config.vocabulary]
+        last_step = math.ceil(self.config.segment_samples / _SAMPLES_PER_STEP)
+        if not grammar or self.config.num_channels == 1:
+            return [Rules(vocabulary, last_step, grammar, loop_guard)] * self.config.num_channels
+        return [
+            Rules(vocabulary, last_step, grammar, loop_guard, frozenset(its)) for its in INSTRUMENT_CLASSES.values()
+        ]
+
+    def as_instruments(self, tokens: Tensor, instruments: Sequence[str]) -> Tensor:
+        table = tokens_for_instruments(VOCABULARIES[self.config.vocabulary], tuple(instruments), self.config.vocab_size)
+        return torch.tensor(table, device=tokens.device)[tokens]
+
+    @property
+    def remembers(self) -> bool:
+        return self.memory is not None
+
+    def encode_rows(self, features: Tensor, instruments: Sequence[str] | None) -> Iterator[Tensor]:
+        # On a CPU, activations that stay in the cache matter more than large batches.
+        is_light = self.config.encoder_type == "t5" and self.config.pf2n == "none"
+        at_once = 32 if self.device.type != "cpu" else 4 if is_light else 1
+        for batch in features.split(at_once):
+            yield from self.encoder(batch.to(self.device))[0]
+
+    def row_contexts(self, encoded: Tensor, previous: list[list[int] | None], max_length: int) -> Tensor:
+        if self.memory is None:
+            return encoded
+        return self.with_memory(encoded, self.memory.ids_of(previous, encoded.device), max_length)
+
+    def context_keys_and_values(self, contexts: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
+        contexts = contexts.to(self.decoder.embedding.weight.dtype)
+        return (layer.cross_attention.keys_and_values(contexts) for layer in self.decoder.stack.layers)
+
+    def next_logits(self, tokens: Tensor, cache: DecoderCache) -> Tensor:
+        return self.decoder(tokens[:, None], None, cache)[:, 0]

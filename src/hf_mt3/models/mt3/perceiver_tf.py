@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from transformers.modeling_layers import GradientCheckpointingLayer
 
-from hf_mt3.models.layers import DotProductAttention, Projections, split_heads
+from hf_mt3.layers.common import DotProductAttention, Projections, split_heads
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 from hf_mt3.models.mt3.experts import MixtureOfExperts
 from hf_mt3.models.mt3.front_ends import FRONT_ENDS

@@ -1,21 +1,12 @@
-"""The feature extractor and the tokenizer as one object."""
+"""The feature extractor and the tokenizer of MT3, MR-MT3 and YourMT3+ as one object."""
 
-import os
-from collections.abc import Mapping
-from typing import Any
-
-import torch
-from transformers import BatchFeature, ProcessorMixin
-
-from hf_mt3.errors import InputError
-from hf_mt3.models.base import AUTO_MODULE, InstalledCode, write_auto_module
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 from hf_mt3.models.mt3.feature_extraction_mt3 import MT3FeatureExtractor
 from hf_mt3.models.mt3.tokenization_mt3 import MT3Tokenizer
-from hf_mt3.music.notes import Note
+from hf_mt3.models.token_processor import TokenProcessor
 
 
-class MT3Processor(InstalledCode, ProcessorMixin):
+class MT3Processor(TokenProcessor):
     def __init__(self, feature_extractor: MT3FeatureExtractor, tokenizer: MT3Tokenizer) -> None:
         super().__init__(feature_extractor, tokenizer)
 
@@ -23,38 +14,11 @@ class MT3Processor(InstalledCode, ProcessorMixin):
     def from_config(cls, config: MT3Config) -> "MT3Processor":
         """The processor that a model of this configuration needs."""
         tokenizer = MT3Tokenizer(
-            config.vocabulary, config.grouping, config.num_channels, config.segment_samples, config.max_target_length
+            config.vocabulary,
+            config.grouping,
+            config.num_channels,
+            config.segment_samples,
+            config.max_target_length,
+            config.memory_length,
         )
         return cls(MT3FeatureExtractor(config.front_end, config.segment_samples), tokenizer)
-
-    def __call__(
-        self, audio: Any, sampling_rate: int | None = None, notes: Any = None, return_tensors: str | None = "pt"
-    ) -> BatchFeature:
-        """The inputs of `generate` for one recording or a list of them. With their `notes`, also the `labels`."""
-        inputs = dict(self.feature_extractor(audio, sampling_rate))
-        if notes is not None:
-            counts = torch.bincount(inputs["recording_ids"]).tolist()
-            pieces = [notes] if not len(notes) or isinstance(notes[0], Note | Mapping) else notes
-            if len(pieces) != len(counts):
-                raise InputError(f"{len(counts)} recording(s) came with {len(pieces)} list(s) of notes")
-            encoded = [
-                self.tokenizer.encode_channels([Note(**n) for n in piece], count)
-                for piece, count in zip(pieces, counts)
-            ]
-            inputs["labels"] = self.tokenizer.labels([segment for piece in encoded for segment in piece])
-        return BatchFeature(inputs, tensor_type=return_tensors)
-
-    def decode_notes(self, tokens: Any, duration: float | None = None) -> list[Note]:
-        """The notes of one recording, from what `generate` returned for its segments."""
-        return self.tokenizer.decode_notes(tokens, duration)
-
-    def batch_decode_notes(self, tokens: torch.Tensor, recording_ids: torch.Tensor) -> list[list[Note]]:
-        """The notes of each recording of a batch."""
-        return [self.decode_notes(tokens[recording_ids == index]) for index in recording_ids.unique()]
-
-    def to_dict(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return super().to_dict(*args, **kwargs) | {"auto_map": {"AutoProcessor": f"{AUTO_MODULE}.MT3Processor"}}
-
-    def save_pretrained(self, save_directory: str | os.PathLike, *args: Any, **kwargs: Any) -> Any:
-        write_auto_module(save_directory)
-        return super().save_pretrained(save_directory, *args, **kwargs)

@@ -1,58 +1,13 @@
 """The T5 stack of every MT3 model: RMS norms, gated GELU, sinusoidal positions and no biases."""
 
-from typing import Protocol
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
-from transformers import EncoderDecoderCache
 from transformers.modeling_layers import GradientCheckpointingLayer
 
-from hf_mt3.models.layers import DotProductAttention, GatedProjections, Projections, sinusoids, split_heads
+from hf_mt3.layers.caches import DecoderCache
+from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections, sinusoids, split_heads
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
-
-
-class DecoderCache(Protocol):
-    def positions(self, length: int, device: torch.device) -> Tensor:
-        """Of the tokens about to be read: [length], or [rows, length] where rows are at different places."""
-
-    def attend_to_past(
-        self, layer: int, attention: "SelfAttention", query: Tensor, key: Tensor, value: Tensor
-    ) -> Tensor:
-        """Store the new keys and values, and attend to all so far."""
-
-    def attend_to_context(
-        self, layer: int, attention: "CrossAttention", query: Tensor, encoded: Tensor | None
-    ) -> Tensor:
-        """Attend to the encoder's output, whose keys and values are computed once."""
-
-
-class TransformersCache:
-    """transformers' own cache, which its search methods reorder and crop, as a `DecoderCache`."""
-
-    def __init__(self, cache: EncoderDecoderCache) -> None:
-        self.cache, self.seen = cache, int(cache.get_seq_length())
-
-    def positions(self, length: int, device: torch.device) -> Tensor:
-        return torch.arange(self.seen, self.seen + length, device=device)
-
-    def attend_to_past(
-        self, layer: int, attention: "SelfAttention", query: Tensor, key: Tensor, value: Tensor
-    ) -> Tensor:
-        queries = self.positions(key.shape[2], key.device)
-        key, value = self.cache.self_attention_cache.update(key, value, layer)
-        sees_all = len(queries) == 1 and key.shape[2] == self.seen + 1
-        mask = None if sees_all else torch.arange(key.shape[2], device=key.device) <= queries[:, None]
-        return attention.attend(query, key, value, mask)
-
-    def attend_to_context(
-        self, layer: int, attention: "CrossAttention", query: Tensor, encoded: Tensor | None
-    ) -> Tensor:
-        if not self.cache.is_updated.get(layer):
-            self.cache.is_updated[layer] = True
-            self.cache.cross_attention_cache.update(*attention.keys_and_values(encoded), layer)
-        stored = self.cache.cross_attention_cache.layers[layer]
-        return attention.attend(query, stored.keys, stored.values)
 
 
 class _Attention(nn.Module):
@@ -73,7 +28,7 @@ class SelfAttention(_Attention):
         query, key, value = [split_heads(part, self.heads) for part in self.inputs(states)]
         if cache is None:
             return self.output(self.attend(query[:, :, :queries], key, value, None, self.causal))
-        return self.output(cache.attend_to_past(layer, self, query, key, value))
+        return self.output(cache.attend_to_past(layer, self.attend, query, key, value, with_context=False))
 
 
 class CrossAttention(_Attention):
@@ -89,7 +44,9 @@ class CrossAttention(_Attention):
         query = split_heads(self.query(states), self.heads)
         if cache is None:
             return self.output(self.attend(query, *self.keys_and_values(encoded)))
-        return self.output(cache.attend_to_context(layer, self, query, encoded))
+        if cache.lacks_context(layer):
+            cache.store_context(layer, *self.keys_and_values(encoded))
+        return self.output(cache.attend_to_context(layer, self.attend, query))
 
 
 class FeedForward(nn.Module):

@@ -1,0 +1,75 @@
+"""Published checkpoints: downloaded, checked, converted once and kept."""
+
+import hashlib
+import warnings
+from pathlib import Path
+
+import huggingface_hub
+from filelock import FileLock
+from huggingface_hub.errors import GatedRepoError, RepositoryNotFoundError
+
+from hf_mt3.checkpoints.conversion import convert_checkpoint
+from hf_mt3.checkpoints.published import NOT_ON_THE_HUB, PUBLISHED, Published
+from hf_mt3.errors import InputError, first_line
+
+_CHECKPOINT_ENDINGS = (".ckpt", ".pth", ".pt")
+
+
+def converted_checkpoint(name: str) -> Path:
+    folder = huggingface_hub.cached_assets_path("hf_mt3", "converted", "format-1") / name
+    with FileLock(folder.with_suffix(".lock")):
+        if folder.is_dir():
+            return folder
+        if name in NOT_ON_THE_HUB:
+            raise InputError(
+                f"{name}: not on the Hub; fetch {NOT_ON_THE_HUB[name]}, then run `hf-mt3 convert SOURCE {folder}`"
+            )
+        published = PUBLISHED[name]
+        file = _downloaded(name, published, folder)
+        with file.open("rb") as content:
+            if published.sha256 and hashlib.file_digest(content, "sha256").hexdigest() != published.sha256:
+                raise InputError(
+                    f"{name}: {file.resolve()} does not have the published SHA-256; delete it and try again"
+                )
+        if published.terms:
+            warnings.warn(f"{name}: {published.terms}", stacklevel=3)
+        return convert_checkpoint(file, folder)
+
+
+def _downloaded(name: str, published: Published, folder: Path) -> Path:
+    place: dict = {"repo_type": published.repository_type, "revision": published.revision}
+    try:
+        file = published.file if published.sha256 else _found_by_name(name, published, place)
+        return Path(huggingface_hub.hf_hub_download(published.repository, file, **place))
+    except InputError:
+        raise
+    except Exception as error:  # The client raises its HTTP library's errors as well as its own.
+        if published.terms and _is_refusal(error):
+            raise InputError(
+                f"{name}: its weights are gated. Accept the terms at https://huggingface.co/{published.repository}, "
+                f"then run `hf auth login` or set HF_TOKEN. {published.terms}"
+            ) from error
+        raise InputError(
+            f"{name}: cannot be downloaded ({first_line(error).split('. ')[0]}); "
+            f"fetch {published.address}, then run `hf-mt3 convert FILE {folder}`"
+        ) from error
+
+
+def _found_by_name(name: str, published: Published, place: dict) -> str:
+    listed = huggingface_hub.list_repo_files(published.repository, **place)
+    if found := [path for path in listed if Path(path).name == published.file]:
+        return min(found, key=lambda path: "continual" in path)
+    others = ", ".join(path for path in listed if path.endswith(_CHECKPOINT_ENDINGS)) or "no checkpoint"
+    raise InputError(
+        f"{name}: {published.repository} has no {published.file}. It has {others}; "
+        "fetch one and run `hf-mt3 convert FILE FOLDER`"
+    )
+
+
+def _is_refusal(error: BaseException | None) -> bool:
+    """Without access, the Hub may also claim that there is no such repository, and the client may wrap that."""
+    if error is None:
+        return False
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    refused = isinstance(error, GatedRepoError | RepositoryNotFoundError) or status in (401, 403)
+    return refused or _is_refusal(error.__cause__)

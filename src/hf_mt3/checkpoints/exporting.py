@@ -1,0 +1,108 @@
+"""Models as ONNX graphs, from their one PyTorch definition."""
+
+import hashlib
+import io
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from hf_mt3.errors import InputError, require
+from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.metre.features import NUM_FEATURES, NUM_KEY_FEATURES
+from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
+from hf_mt3.models.metre.modeling_metre import MetreModel
+from hf_mt3.rolls.harmonic.layout import NUM_BINS, SPECTRA
+from hf_mt3.rolls.harmonic.sketches import SKETCH_FRAMES, SKETCH_SIZE
+
+_OPSET = 17
+
+
+class _HarmonicGraph(nn.Module):
+    """Both stages in one file. They share no input, so a caller gives the one that it does not need a single row."""
+
+    axes = {
+        **{name: {1: "frames"} for name in ("spectra", "onsets", "sounding", "traits", "cells", "voice")},
+        **{name: {0: "notes"} for name in ("sketches", "facts", "players", "names", "real")},
+    }
+    outputs = ("onsets", "sounding", "traits", "cells", "voice", "players", "names", "real")
+
+    def __init__(self, model: Any) -> None:
+        super().__init__()
+        self.model = model
+        self.inputs = {
+            "spectra": torch.zeros(1, 40, NUM_BINS, len(SPECTRA)),
+            "sketches": torch.zeros(7, len(SKETCH_FRAMES), model.config.hidden_size + SKETCH_SIZE),
+            "facts": torch.zeros(7, 4),
+        }
+
+    def forward(self, spectra: Tensor, sketches: Tensor, facts: Tensor) -> tuple[Tensor, ...]:
+        return *self.model.probabilities(spectra).values(), *self.model.parts(sketches, facts)
+
+
+class _MetreGraph(nn.Module):
+    outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits")
+    axes = {name: {1: "events"} for name in ("input_features", *outputs[:-1])}
+
+    def __init__(self, model: MetreModel) -> None:
+        super().__init__()
+        self.model = model
+        self.inputs = {
+            "input_features": torch.zeros(1, 9, NUM_FEATURES),
+            "key_features": torch.zeros(1, 12, NUM_KEY_FEATURES),
+        }
+
+    def forward(self, input_features: Tensor, key_features: Tensor) -> tuple[Tensor, ...]:
+        beats, downbeats, periods, metres, keys = self.model(input_features, key_features).to_tuple()
+        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys
+
+
+def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
+    """For any length of input. The configuration and `weights_digest` go into the file's metadata."""
+    if Path(path).suffix.lower() != ".onnx":
+        raise InputError(f"{path}: the name must end in .onnx")
+    onnx, model = require("onnx", "export"), model.float().cpu().eval()
+    if isinstance(model, HarmonicModel) and not model.config.finds_parts:
+        raise InputError("a harmonic model of format 1 cannot be exported: the shapes in it depend on the audio")
+    if not isinstance(model, HarmonicModel | MetreModel):
+        raise InputError(f"only the bundled architecture can be exported, and this is {model.config.family}")
+    graph = (_HarmonicGraph if isinstance(model, HarmonicModel) else _MetreGraph)(model).eval()
+
+    file = io.BytesIO()
+    with warnings.catch_warnings(), torch.no_grad():
+        warnings.simplefilter("ignore")
+        # The tracing exporter, since the newer one fixes an LSTM's length.
+        torch.onnx.export(
+            graph,
+            tuple(graph.inputs.values()),
+            file,  # type: ignore[arg-type]
+            input_names=list(graph.inputs),
+            output_names=list(graph.outputs),
+            dynamic_axes=graph.axes,
+            opset_version=_OPSET,
+            dynamo=False,
+        )
+    exported = onnx.load_from_string(file.getvalue())
+    if int8 and isinstance(model, HarmonicModel):
+        from hf_mt3.checkpoints.quantising import in_int8
+
+        exported = in_int8(exported, {name: example.numpy() for name, example in graph.inputs.items()})
+    for node in exported.graph.node:
+        node.doc_string = ""  # It holds the paths of the source files.
+    onnx.helper.set_model_props(exported, {"config": json.dumps(settings_of(model)), "weights": weights_digest(model)})
+    with atomic_file(path) as draft:
+        onnx.save(exported, draft)
+
+
+def settings_of(model: Any) -> dict[str, Any]:
+    return {name: getattr(model.config, name) for name in ("model_type", *type(model.config).__annotations__)}
+
+
+def weights_digest(model: nn.Module) -> str:
+    digest = hashlib.sha256()
+    for _, tensor in sorted(model.state_dict().items()):
+        digest.update(tensor.float().contiguous().numpy().tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,73 @@
+"""An exported harmonic graph whose pitch network convolves in 8 bits, which is twice as fast."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import onnx
+from onnxruntime import quantization
+
+from hf_mt3.audio.recording import load_audio
+from hf_mt3.bundled import DEMO
+from hf_mt3.rolls.harmonic.features import harmonic_features
+from hf_mt3.rolls.harmonic.layout import SAMPLING_RATE
+
+_MOVES = ("Transpose", "Reshape", "Gather")
+
+
+def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
+    """`other_inputs` are any values for the inputs besides the spectra."""
+    convolutions = [node for node in graph.graph.node if node.op_type == "Conv" and "/pitched/" in node.name]
+    makers = {output: node for node in graph.graph.node for output in node.output}
+    nodes = convolutions + [move for node in convolutions for move in _gathering_before(node, makers)]
+
+    logging.disable(logging.WARNING)  # It advises a preparation that this graph does not need.
+    try:
+        with TemporaryDirectory() as folder:
+            quantization.quantize_static(
+                graph,
+                Path(folder, "int8.onnx"),
+                _Examples(other_inputs),
+                nodes_to_quantize=[node.name for node in nodes],
+                op_types_to_quantize=["Conv", *_MOVES],
+                activation_type=quantization.QuantType.QUInt8,
+                per_channel=True,
+                reduce_range=True,  # Or the sums would saturate on a CPU without VNNI.
+                extra_options={"ForceQuantizeNoInputCheck": True},
+            )
+            return onnx.load(Path(folder, "int8.onnx"))
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _gathering_before(convolution: Any, makers: dict[str, Any]) -> list[Any]:
+    """Where a convolution reads gathered copies, bytes are gathered, which are a quarter of the size."""
+    moves = [convolution]
+    while (maker := makers.get(moves[-1].input[0])) is not None and maker.op_type in _MOVES:
+        moves.append(maker)
+    return moves[1:] if any(move.op_type == "Gather" for move in moves) else []
+
+
+class _Examples(quantization.CalibrationDataReader):
+    """They set each activation's range: a band, bare tones over the whole keyboard, and noise."""
+
+    def __init__(self, other_inputs: dict[str, np.ndarray]) -> None:
+        self.inputs = (other_inputs | {"spectra": harmonic_features(sound)[0][None]} for sound in self._sounds())
+
+    def get_next(self) -> dict[str, np.ndarray] | None:
+        return next(self.inputs, None)
+
+    @staticmethod
+    def _sounds() -> Iterator[np.ndarray]:
+        yield from np.array_split(load_audio(DEMO, SAMPLING_RATE), 4)
+        time = np.arange(SAMPLING_RATE // 2) / SAMPLING_RATE
+        for harmonics in (1, 8):
+            tones = [
+                sum(np.sin(2 * np.pi * k * hertz * time) / k for k in range(1, harmonics + 1) if k * hertz < 8000)
+                for hertz in np.geomspace(41.2, 2637, 7)
+            ]
+            yield np.concatenate([tone * (time < 0.35) for tone in tones])
+        yield np.random.default_rng(0).normal(0, 0.1, SAMPLING_RATE)

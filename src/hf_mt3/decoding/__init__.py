@@ -1,0 +1,1 @@
+"""Decoding tokens, for any model that follows `protocol.py`."""

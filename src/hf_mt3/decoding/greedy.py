@@ -1,0 +1,84 @@
+"""Greedy search in which a finished row at once gives its place to a waiting one."""
+
+from collections import deque
+from collections.abc import Callable
+
+import torch
+
+from hf_mt3.decoding.drafts import Drafter
+from hf_mt3.decoding.protocol import Decodable
+from hf_mt3.decoding.row_cache import RowCache
+from hf_mt3.decoding.rows import Row, prepare_rows
+from hf_mt3.events.vocabulary import END
+
+_ADMITTED_AT_ONCE = 4
+_STEP_COST = 20
+"""Reading the weights for a step takes about as long as computing this many tokens with them."""
+
+
+class GreedySearch:
+    """With memory or carried ties, a row waits for the one before it.
+
+    A step reads each row's last token and a draft of the next ones. For as long as the model chooses what the draft
+    says, its later choices in that step hold too, so drafts save steps and never change the result.
+    """
+
+    def __init__(self, model: Decodable, rows: list[Row], max_length: int, carry_ties: bool, batch_size: int) -> None:
+        self.model, self.max_length, self.carry_ties = model, max_length, carry_ties
+        in_order = carry_ties or model.remembers
+        self.following = {row.previous: row for row in rows if in_order and row.previous and not row.previous.finished}
+        self.waiting = deque(row for row in rows if row.previous not in self.following)
+        self.running: dict[int, Row] = {}
+        """By their slots in the cache."""
+        self.cache = RowCache(min(batch_size, len(self.waiting)), max_length, model.decodes_in_int8)
+        self.drafter = Drafter(rows[0].rules.vocabulary)
+
+    @torch.inference_mode()
+    def run(self, before_step: Callable[[], None] = lambda: None) -> None:
+        while self._refill():
+            before_step()
+            drafts = [self._draft(row) for row in self.running.values()]
+            logits = self._read(drafts)
+            best, first = logits.argmax(-1).tolist(), 0
+            for row, draft in zip(self.running.values(), drafts):
+                for place, guess in enumerate([*draft, None], first):
+                    self._write(row, row.choose(best[place], logits[place]))
+                    if row.finished or row.tokens[-1] != guess:
+                        break
+                first += 1 + len(draft)
+
+    def _read(self, drafts: list[list[int]]) -> torch.Tensor:
+        """The logits after each running row's last token, and after each token of its draft."""
+        slots, positions, tokens = list[int](), list[int](), list[int]()
+        for (slot, row), draft in zip(self.running.items(), drafts):
+            slots += [slot] * (1 + len(draft))
+            positions += range(len(row.tokens), len(row.tokens) + 1 + len(draft))
+            tokens += [row.tokens[-1] if row.tokens else self.model.start_token, *draft]
+        self.cache.start_step(slots, positions)
+        return self.model.next_logits(torch.tensor(tokens, device=self.cache.device), self.cache)
+
+    def _draft(self, row: Row) -> list[int]:
+        # The fuller a step already is, the surer a guess must be to pay for its place in it.
+        least_chance = len(self.running) / (len(self.running) + _STEP_COST)
+        draft = row.forced[len(row.tokens) :] or self.drafter.draft(row.tokens, least_chance)
+        return draft[: max(0, self.max_length - 2 - len(row.tokens))]
+
+    def _write(self, row: Row, token: int) -> None:
+        row.writer.write(token)
+        self.drafter.learn(row.tokens)
+        row.finished = token == END or len(row.tokens) + 1 >= self.max_length
+        if row.finished and row in self.following:
+            self.waiting.append(self.following[row])
+
+    def _refill(self) -> bool:
+        """Give the slots of finished rows to waiting ones. False once no row is left."""
+        self.running = {slot: row for slot, row in self.running.items() if not row.finished}
+        while self.waiting and len(self.running) < self.cache.slots:
+            free = [slot for slot in range(self.cache.slots) if slot not in self.running]
+            # The cache learns from the first row how many it has room for.
+            slots = free[: min(len(self.waiting), _ADMITTED_AT_ONCE if self.cache.context_length else 1)]
+            rows = [self.waiting.popleft() for _ in slots]
+            contexts = prepare_rows(self.model, rows, self.max_length, self.carry_ties)
+            self.cache.admit(slots, self.model.context_keys_and_values(contexts))
+            self.running.update(zip(slots, rows))
+        return bool(self.running)

@@ -1,0 +1,59 @@
+"""Joining segments that were decoded side by side, and so did not know each other's instruments."""
+
+from collections import Counter, defaultdict
+from collections.abc import Set
+
+from hf_mt3.events.vocabulary import Key
+from hf_mt3.music.instruments import class_name
+
+_STRAY_SHARE = 0.25
+"""A program with more of its relative's notes than this is taken for an instrument of its own."""
+
+
+class TieJoiner:
+    """A model that starts each segment afresh often gives a held note, and what follows it, another program."""
+
+    def __init__(self) -> None:
+        self._notes: Counter[int] = Counter()
+        self._segments: dict[int, set[int]] = defaultdict(set)
+        self._ties: dict[int, Counter[int]] = defaultdict(Counter)
+        """For each program, those that its notes were tied to or from."""
+
+    def count(self, program: int, segment: int) -> None:
+        """A note has started."""
+        self._notes[program] += 1
+        self._segments[program].add(segment)
+
+    def join(self, sounding: Set[Key], tied: Set[Key]) -> dict[Key, Key]:
+        """For the sounding notes that a tie section lists only under another program, that listing."""
+        joined, unclaimed = {}, sorted(tied - sounding)
+        for program, _ in sounding & tied:
+            self._ties[program][program] += 1
+        for program, pitch in sorted(sounding - tied):
+            if listings := [key for key in unclaimed if key[1] == pitch]:
+                joined[program, pitch] = listing = min(listings, key=lambda key: abs(key[0] - program))
+                unclaimed.remove(listing)
+                self._ties[program][listing[0]] += 1
+                self._ties[listing[0]][program] += 1
+        return joined
+
+    def strays(self) -> dict[int, int]:
+        """The programs that are only another name for a more frequent one, each with that one."""
+        renamed: dict[int, int] = {}
+        kept: list[int] = []
+        for program, _ in self._notes.most_common():
+            if (owner := self._owner(program, kept, renamed)) is None:
+                kept.append(program)
+            else:
+                renamed[program] = owner
+        return renamed
+
+    def _owner(self, program: int, kept: list[int], renamed: dict[int, int]) -> int | None:
+        """A far more frequent program that it is only ever tied to, or that is of its class and never beside it."""
+        ties, segments = self._ties[program], self._segments[program]
+        larger = [other for other in kept if self._notes[program] < _STRAY_SHARE * self._notes[other]]
+        partners = [] if ties[program] else [renamed.get(other, other) for other, _ in ties.most_common()]
+        relatives = [
+            o for o in larger if class_name(o) == class_name(program) and segments.isdisjoint(self._segments[o])
+        ]
+        return next((owner for owner in partners + relatives if owner in larger), None)

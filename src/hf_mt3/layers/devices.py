@@ -1,0 +1,26 @@
+"""Where a model runs."""
+
+import torch
+
+from hf_mt3.errors import InputError, first_line
+
+
+def choose_device(name: str | None) -> torch.device:
+    """The named device, once it is known to work. Without a name, a GPU if there is one."""
+    if name is None:
+        return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+    try:
+        return torch.zeros(1, device=name).device
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = first_line(error).split(". ")[0][:100]
+        raise InputError(f"the device '{name}' cannot be used ({cause}); choose from cpu, cuda and mps") from error
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """Whether the device computes in bfloat16 itself. Where it is emulated, it is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    if device.type != "cpu" or not torch.cpu.get_capabilities().get("avx512_bf16"):
+        return False
+    # oneDNN can be held to older instructions than the CPU has.
+    return torch.backends.mkldnn.is_available() and torch.ops.mkldnn._is_mkldnn_bf16_supported()

@@ -1,0 +1,1 @@
+"""The small network that finds beats, bars and the key in notes."""

@@ -1,0 +1,15 @@
+"""Notes to MuScriptor's tokens and back."""
+
+from typing import Any
+
+from hf_mt3.models.event_tokenizer import EventTokenizer
+from hf_mt3.models.muscriptor.feature_extraction_muscriptor import MuScriptorFeatureExtractor
+
+
+class MuScriptorTokenizer(EventTokenizer):
+    """`start_id` is the configuration's `decoder_start_token_id`."""
+
+    def __init__(self, start_id: int = 1393, max_target_length: int = 2001, **kwargs: Any) -> None:
+        self._set_up("muscriptor", "muscriptor", 1, MuScriptorFeatureExtractor.segment_samples, max_target_length)
+        self.start_id = start_id
+        super().__init__(**kwargs | {"start_id": start_id, "max_target_length": max_target_length})

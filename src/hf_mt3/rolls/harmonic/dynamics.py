@@ -1,0 +1,61 @@
+"""Velocities that follow a player through the whole piece, from how loud each note is in the recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hf_mt3.rolls.harmonic.layout import FRAME_RATE, NUM_LANES
+from hf_mt3.rolls.tracker import Stroke
+
+_DECIBELS_PER_DECADE = 40
+"""General MIDI's curve: half the velocity is 12 dB softer."""
+_USUAL, _LOUD = 76, 115
+"""The velocity of the piece's median note, unless that would put its loud ones above the second."""
+_TILT = 0.26
+"""Decibels for each semitone: at one velocity, higher notes carry less energy."""
+_TOP_NOTE = 2.0
+_OWN_SHARE = 0.35
+_NEIGHBOURS, _NEARBY_SECONDS, _NEARBY_DECIBELS = 12, 0.5, 12
+_TOGETHER_SECONDS = 0.04
+
+
+def force_of(stroke: Stroke) -> float:
+    """In decibels."""
+    return stroke.traits.level + _TILT * (stroke.lane % NUM_LANES)
+
+
+def full_force(forces: Sequence[float]) -> float:
+    """The force that gets velocity 127, from those of a piece's notes."""
+    usual, loud = np.percentile(forces, (50, 95))
+    return max(
+        usual + _DECIBELS_PER_DECADE * np.log10(127 / _USUAL), loud + _DECIBELS_PER_DECADE * np.log10(127 / _LOUD)
+    )
+
+
+def note_velocities(strokes: Sequence[Stroke], full: float) -> list[int]:
+    """For one player's strokes, by onset.
+
+    A room makes single pitches several decibels louder or softer, so the notes nearby count too; but not those across a
+    sudden change.
+    """
+    forces, lanes = np.array([force_of(stroke) for stroke in strokes]), np.array([s.lane % NUM_LANES for s in strokes])
+    times, own = np.array([stroke.onset for stroke in strokes]) / FRAME_RATE, np.arange(len(strokes))[:, None]
+    others = own + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    exists, others = (others >= 0) & (others < len(strokes)), others.clip(0, len(strokes) - 1)
+
+    apart, unlike = times[others] - times[own], forces[others] - forces[own]
+    weights = exists * np.exp(-np.square(apart / _NEARBY_SECONDS) - (unlike / _NEARBY_DECIBELS) ** 4)
+    levels = forces - _TILT * lanes
+    nearby = (weights * levels[others]).sum(1) / weights.sum(1)
+    is_under = ((np.abs(apart) < _TOGETHER_SECONDS) & (lanes[others] > lanes[own])).any(1)
+    heard = _OWN_SHARE * levels + (1 - _OWN_SHARE) * nearby + _TILT * lanes - _TOP_NOTE * is_under
+    return _velocities(127, heard - full)
+
+
+def drum_velocities(hits: Sequence[Stroke], loudest_passage: float) -> list[int]:
+    within_passage = 127 * np.array([hit.traits.velocity for hit in hits])
+    return _velocities(within_passage, np.array([hit.traits.passage for hit in hits]) - loudest_passage)
+
+
+def _velocities(full: np.ndarray | int, decibels: np.ndarray) -> list[int]:
+    return np.round(full * 10 ** (decibels / _DECIBELS_PER_DECADE)).clip(1, 127).astype(int).tolist()

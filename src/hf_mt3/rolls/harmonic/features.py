@@ -1,0 +1,68 @@
+"""Log-frequency spectra at several resolutions, relative to the local loudness."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hf_mt3.rolls.harmonic.layout import BINS_PER_SEMITONE, HOP_LENGTH, NUM_BINS, SAMPLING_RATE, SPECTRA
+from hf_mt3.rolls.rolls import LOWEST_PITCH
+
+_GAIN, _SCALE = 500, 0.4
+_PADDING = 4096
+_LOUDEST_WITHIN = 63
+_SMOOTHED_WITHIN = 31
+"""Both in frames, to each side."""
+_LOWEST_LOUD_BIN = 36
+_QUIETEST = 1e-4
+_BAND_EDGES = (188, 224, 260)
+
+
+def harmonic_features(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The features [frames, 296 bins, 5 spectra] of a mono waveform, and the loudness [frames] that divides them."""
+    frames = -(-len(waveform) // HOP_LENGTH)
+    padded = np.pad(waveform.astype(np.float32, copy=False), _PADDING)
+
+    magnitudes = np.empty((frames, NUM_BINS, len(SPECTRA)), np.float32)
+    for index, (size, offset) in enumerate(SPECTRA):
+        cuts = sliding_window_view(padded[_PADDING + offset - size // 2 :], size)[::HOP_LENGTH][:frames]
+        spectrum = np.fft.rfft(cuts * _window(size), norm="forward")
+        power = np.square(spectrum.real) + np.square(spectrum.imag)
+        magnitudes[..., index] = np.concatenate([power[:, bins] @ weights for bins, weights in _filters(size)], axis=1)
+    np.sqrt(magnitudes, out=magnitudes)
+
+    loudness = _loudness(magnitudes[..., 1])
+    return _SCALE * np.log(1 + magnitudes * (_GAIN / loudness)[:, None, None]), loudness
+
+
+def magnitudes_of(features: np.ndarray, loudness: np.ndarray) -> np.ndarray:
+    """Undoes the features' scaling. A full-scale sine has a magnitude of about 1."""
+    return np.expm1(features / _SCALE) * loudness / _GAIN
+
+
+def _loudness(magnitudes: np.ndarray) -> np.ndarray:
+    """The loudest moment within two seconds, smoothed. It is local, so a frame does not depend on the window's cut."""
+    level = np.sqrt(np.square(magnitudes[:, _LOWEST_LOUD_BIN:]).sum(-1))
+    peak = sliding_window_view(np.pad(level, _LOUDEST_WITHIN), 2 * _LOUDEST_WITHIN + 1).max(-1)
+    smooth = sliding_window_view(np.pad(peak, _SMOOTHED_WITHIN, "edge"), 2 * _SMOOTHED_WITHIN + 1).mean(-1)
+    return np.maximum(smooth, _QUIETEST)
+
+
+@cache
+def _window(size: int) -> np.ndarray:
+    return (4 * np.hanning(size + 1)[:-1]).astype(np.float32)
+
+
+@cache
+def _filters(size: int) -> list[tuple[slice, np.ndarray]]:
+    """Triangles on the pitch scale, never narrower than an FFT bin; in bands, since nearly all weights are zero."""
+    pitches = LOWEST_PITCH + (np.arange(NUM_BINS) - 1) / BINS_PER_SEMITONE
+    centres = 440 * 2 ** ((pitches - 69) / 12) * size / SAMPLING_RATE
+    widths = np.maximum(centres * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), 1)
+    weights = np.maximum(1 - np.abs(np.arange(size // 2 + 1)[:, None] - centres) / widths, 0).astype(np.float32)
+    bands = []
+    for band in np.split(weights, _BAND_EDGES, axis=1):
+        used = np.flatnonzero(band.any(1))
+        bins = slice(int(used[0]), int(used[-1]) + 1)
+        bands.append((bins, np.ascontiguousarray(band[bins])))
+    return bands

@@ -1,0 +1,132 @@
+"""Who plays in a piece: its notes are grouped into players, and each player is named from all of theirs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hf_mt3.music.instruments import FINE_INSTRUMENTS, PROGRAMS_BY_NAME, class_name
+from hf_mt3.rolls.harmonic.evidence import explaining_shares, softmax
+from hf_mt3.rolls.harmonic.judging import Judged
+from hf_mt3.rolls.harmonic.linkage import average_linkage
+
+_PROGRAMS = np.array([programs[0] for programs in FINE_INSTRUMENTS.values()])
+_CLASSES = np.array([class_name(program) for program in _PROGRAMS.tolist()])
+_SAME_CLASS = (_CLASSES[:, None] == _CLASSES).astype(np.float32)
+
+_SAME_PLAYER = 0.75
+"""The mean likeness of two groups' notes, above which they are one player's."""
+_SAME_NAMESAKE = 0.55
+"""The same for groups that get one name."""
+_MOST_GROUPS = 16
+_SHARPNESS = 12.0
+_NAME_WEIGHT = 0.5
+_COST = 0.15
+
+
+@dataclass(frozen=True)
+class Players:
+    tracks: list[tuple[int, int]]
+    """Each one's program and part."""
+    vectors: np.ndarray
+    """[players, size]: the mean of each one's notes."""
+    names: np.ndarray
+    """[players, fine instruments]: likewise."""
+
+    def tracks_of(self, notes: Sequence[Judged]) -> list[tuple[int, int]]:
+        players = _fits(*_arrays(notes), self.vectors, self.names).argmax(1) if notes else ()
+        return [self.tracks[player] for player in players]
+
+
+def find_players(notes: Sequence[Judged], instruments: Sequence[str] | None) -> Players | None:
+    """With `instruments`, only those can be named. None if there is no note, or nothing that could have played it."""
+    wanted = [_is_one_of(name) for name in instruments or () if name != "drums"]
+    if not notes or (instruments and not wanted):
+        return None
+    allowed = np.any(wanted, axis=0) if wanted else np.ones(len(_PROGRAMS), bool)
+    # A class may be listed in case it plays. Whoever names single instruments knows the line-up.
+    knows_line_up = any(name not in _CLASSES and name != "drums" for name in instruments or ())
+    required = wanted[: len(notes)] if knows_line_up else []
+
+    vectors, names = _arrays(notes)
+    groups = _groups(vectors, names, len(required))
+    chosen = _named(_means(names, groups), allowed, required, [len(group) for group in groups])
+    groups, chosen = _without_namesakes(
+        groups, chosen, vectors, Counter(chosen[i] for i in range(len(groups))), required
+    )
+
+    pitches = _means(np.array([note.stroke.lane for note in notes]), groups)
+    parts = [int(((np.array(chosen) == name) & (pitches > pitch)).sum()) for name, pitch in zip(chosen, pitches)]
+    return Players(list(zip(_PROGRAMS[chosen].tolist(), parts)), _means(vectors, groups), _means(names, groups))
+
+
+def _groups(vectors: np.ndarray, names: np.ndarray, at_least: int) -> list[np.ndarray]:
+    """Each player's notes. A group stays only if the notes are explained clearly worse without it."""
+    for likeness in np.arange(_SAME_PLAYER, 1.1, 0.05):
+        groups = sorted(average_linkage(vectors, likeness), key=len, reverse=True)[:_MOST_GROUPS]
+        fits = _fits(vectors, names, _means(vectors, groups), _means(names, groups))
+        kept = explaining_shares(softmax(fits), _COST, at_least) > 0
+        best = fits[:, kept].argmax(1)
+        groups = [np.flatnonzero(best == player) for player in np.unique(best)]
+        if len(groups) >= at_least:
+            break
+    return groups
+
+
+def _named(names: np.ndarray, allowed: np.ndarray, required: list[np.ndarray], sizes: list[int]) -> list[int]:
+    """For each group the likeliest class, and in it the likeliest instrument; each of `required` gets a group."""
+
+    def likeliest(among: np.ndarray) -> np.ndarray:
+        probabilities = (names + 1e-9) * among
+        classes = probabilities @ _SAME_CLASS
+        return (probabilities * (classes >= classes.max(1, keepdims=True) * 0.9999)).argmax(1)
+
+    chosen = likeliest(allowed)
+    if required:
+        from scipy.optimize import linear_sum_assignment
+
+        gains = np.log(names @ np.transpose(required) + 1e-4) + np.log(sizes)[:, None]
+        for group, entry in zip(*linear_sum_assignment(gains, maximize=True)):
+            chosen[group] = likeliest(required[entry])[group]
+    return chosen.tolist()
+
+
+def _without_namesakes(
+    groups: list[np.ndarray], chosen: list[int], vectors: np.ndarray, counts: Counter[int], required: list[np.ndarray]
+) -> tuple[list[np.ndarray], list[int]]:
+    """Joins groups of one name unless they are plainly different players, or the line-up has that many."""
+    joined, names = [], []
+    for name in counts:
+        theirs = [group for group, its in zip(groups, chosen) if its == name]
+        most = (
+            max(1, sum(entry[name] for entry in required))
+            if required or _CLASSES[name] in ("piano", "singing", "bass")
+            else len(theirs)
+        )
+        while len(theirs) > 1:
+            means = _means(vectors, theirs)
+            likeness = np.triu(means @ means.T + 2, 1) - 2
+            first, second = np.unravel_index(likeness.argmax(), likeness.shape)
+            if len(theirs) <= most and (required or likeness.max() < _SAME_NAMESAKE):
+                break
+            theirs[first] = np.concatenate([theirs[first], theirs.pop(second)])
+        joined += theirs
+        names += [name] * len(theirs)
+    return joined, names
+
+
+def _is_one_of(name: str) -> np.ndarray:
+    return np.isin(_PROGRAMS, PROGRAMS_BY_NAME[name])
+
+
+def _arrays(notes: Sequence[Judged]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([note.player for note in notes]), np.array([note.names for note in notes])
+
+
+def _means(values: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([values[group].mean(0) for group in groups])
+
+
+def _fits(vectors: np.ndarray, names: np.ndarray, their_vectors: np.ndarray, their_names: np.ndarray) -> np.ndarray:
+    return _SHARPNESS * vectors @ their_vectors.T + _NAME_WEIGHT * np.log(names @ their_names.T + 1e-4)

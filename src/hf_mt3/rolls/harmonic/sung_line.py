@@ -1,0 +1,61 @@
+"""The lead voice, which sings one note at a time."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hf_mt3.rolls.tracker import Stroke
+
+_SMOOTHED_FRAMES = 5
+_LEAST_SOUNDING = 0.3
+_LEAST_ONSET = 0.3
+_ONSET_REACH = 3
+_SHORTEST_UNANNOUNCED = 4
+"""Frames that a new pitch must last to be a note, if no onset was heard."""
+
+
+def sung_lanes(voice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Onsets and sounding cells [frames, 88] that follow the likeliest pitch, from the voice's own [frames, 88, 2]."""
+    heard_onsets, reach = voice[..., 0], _SMOOTHED_FRAMES // 2
+    likely = sliding_window_view(
+        np.pad(voice[..., 1], ((reach, reach), (0, 0)), "edge"), _SMOOTHED_FRAMES, axis=0
+    ).mean(-1)
+    line = np.where(likely.max(1) > _LEAST_SOUNDING, likely.argmax(1), -1)
+
+    onsets, sounding = np.zeros_like(heard_onsets), np.zeros_like(heard_onsets)
+    changes = np.flatnonzero(np.diff(line, prepend=-2, append=-2)).tolist()
+    for start, end in pairwise(changes):
+        if (lane := line[start]) < 0:
+            continue
+        first = max(0, start - _ONSET_REACH)
+        onsets[first:end, lane] = heard_onsets[first:end, lane]
+        opening = onsets[first : start + _ONSET_REACH + 1, lane]
+        if opening.sum() < _LEAST_ONSET and end - start < _SHORTEST_UNANNOUNCED:
+            continue
+        # The line has come to this pitch, so a note starts here, however faint its onset was.
+        peak = first + int(opening.argmax()) if opening.max() > 0.02 else start
+        onsets[peak, lane] += 0.5
+        sounding[min(start, peak) : end, lane] = 1
+    return onsets, sounding
+
+
+def one_at_a_time(strokes: Sequence[Stroke]) -> list[Stroke]:
+    """Each ends by the time the next begins. Of two that begin together, the longer stays."""
+    line: list[Stroke] = []
+    for stroke in sorted(strokes, key=lambda stroke: stroke.onset):
+        if line and stroke.onset - line[-1].onset < 1.5:
+            line[-1] = max(line[-1], stroke, key=lambda its: its.offset)
+            continue
+        if line:
+            line[-1].offset = min(line[-1].offset, stroke.onset)
+        line.append(stroke)
+    return line
+
+
+def overlapping(stroke: Stroke, line: Sequence[Stroke]) -> Sequence[Stroke]:
+    """The notes of a line that sound during a stroke."""
+    first = bisect_right(line, stroke.onset, key=lambda its: its.offset)
+    return line[first : bisect_left(line, stroke.offset, key=lambda its: its.onset)]

@@ -1,0 +1,34 @@
+"""A recording of any length, heard in overlapping windows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from hf_mt3.audio.recording import windows
+from hf_mt3.rolls.rolls import Rolls
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Of each window only the middle frames are kept, so that each has context on both sides."""
+
+    hop_length: int
+    samples: int
+    context_frames: int
+    """How many come before the kept ones."""
+    kept_frames: int
+    per_batch: int = 1
+
+    def cut(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        before, after = (np.zeros(size, np.float32) for size in (self.context_frames * self.hop_length, self._after))
+        return windows(chain([before], blocks, [after]), self.samples, self.kept_frames * self.hop_length)
+
+    def kept(self, rolls: Rolls, cut: np.ndarray) -> Rolls:
+        """The kept frames of consecutive cuts follow each other from time 0 on."""
+        return rolls[self.context_frames : -(-(len(cut) - self._after) // self.hop_length)]
+
+    @property
+    def _after(self) -> int:
+        return self.samples - (self.context_frames + self.kept_frames) * self.hop_length

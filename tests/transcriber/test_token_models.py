@@ -1,0 +1,89 @@
+"""What lies between a token model's tokens and a result."""
+
+import numpy as np
+import pytest
+import torch
+from helpers import assert_same_notes, needs_shared, noise, onset_f1, tiny_model, tones
+
+import hf_mt3
+from hf_mt3 import Note, Transcriber
+from hf_mt3.cores import FreeCores
+from hf_mt3.layers import threads
+
+
+def scripted(monkeypatch, *segments):
+    """A transcriber whose model writes these segments."""
+    model = tiny_model(max_target_length=64)
+    tokenizer = model.default_processor().tokenizer
+    tokens = tokenizer.labels([[[0, *tokenizer(f"{segment} </s>").input_ids]] for segment in segments]).clamp_min(0)
+    monkeypatch.setattr(model, "generate", lambda features, **options: tokens)
+    return lambda **options: Transcriber(model)((noise(2.04 * len(segments)), 16_000), **options)["notes"]
+
+
+def test_note_is_held_across_segments_that_disagree_on_its_instrument(monkeypatch):
+    runs = " ".join(
+        f"shift_{10 * i} velocity_1 pitch_{70 + i} shift_{10 * i + 5} velocity_0 pitch_{70 + i}" for i in range(1, 6)
+    )
+    notes = scripted(
+        monkeypatch,
+        f"tie program_40 velocity_1 pitch_60 {runs}",
+        "program_73 pitch_60 tie shift_50 velocity_0 pitch_60 velocity_1 pitch_62 shift_80 velocity_0 pitch_62",
+    )
+    held, after = Note(0, 2.54, 60, program=40), Note(2.54, 2.84, 62, program=40)
+    assert_same_notes([note for note in notes() if note.pitch < 70], [held, after])
+    assert [(n.offset, n.program) for n in notes(carry_ties=False) if n.pitch < 70] == [(2.04, 40), (2.84, 73)]
+
+
+def test_instruments_rename_what_the_model_hears_and_move_no_note(monkeypatch):
+    notes = scripted(
+        monkeypatch, "tie program_71 velocity_1 pitch_50 drum_36 program_32 pitch_38 shift_90 velocity_0 pitch_38"
+    )
+    assert [(note.pitch, note.program) for note in notes(instruments="piano")] == [(38, 0), (50, 0)]
+    assert sorted((note.pitch, note.instrument) for note in notes(instruments="flute,bass,drums")) == [
+        (36, 128),
+        (38, 32),
+        (50, 73),
+    ]
+
+
+@needs_shared("checkpoints")
+def test_real_mt3_holds_a_note_at_16_seconds_keeps_a_singers_pitches_and_hears_a_flat_piano(real_mt3):
+    transcribe = Transcriber(real_mt3, "cpu", sampling_rate=16_000)
+    [long_note] = [note for note in transcribe(tones([Note(14.5, 18.5, 69)], 20))["notes"] if note.pitch == 69]
+    assert (long_note.onset, long_note.offset) == pytest.approx((14.5, 18.5), abs=0.15)
+
+    line = [Note(0.5 * i, 0.5 * i + 0.45, 48 + i % 5, program=100) for i in range(1, 9)]
+    sung = hf_mt3.render(line, seed=1).waveform
+    free, as_piano = (transcribe(sung, instruments=names)["notes"] for names in (None, "piano"))
+    assert {(n.onset, n.pitch) for n in as_piano} == {(n.onset, n.pitch) for n in free if not n.is_drum} != set()
+
+    chords = [Note(0.5 * i, 0.5 * i + 0.45, 52 + 5 * i % 12 + third) for i in range(1, 12) for third in (0, 7)]
+    waveform, slower = hf_mt3.render(chords, seed=0).waveform, 2 ** (-0.45 / 12)
+    flat_chords = [note.timed(note.onset / slower, note.offset / slower) for note in chords]
+    flat, uncorrected = (transcribe(waveform, sampling_rate=round(16_000 * slower), tuning=it) for it in (None, 0))
+    assert flat["tuning"] == pytest.approx(-45, abs=5)
+    assert onset_f1(flat_chords, flat["notes"]) > onset_f1(flat_chords, uncorrected["notes"]) + 0.1
+
+
+def test_threads_follow_the_free_cores_and_are_restored(monkeypatch):
+    before, free = torch.get_num_threads(), [1]
+    monkeypatch.setattr(threads._free_cores, "count", lambda: free[0])
+    torch.set_num_threads(3)
+    try:
+        with threads.threads_for_free_cores() as adapt:
+            counts = [torch.get_num_threads()]
+            free[0] = 8
+            adapt()
+            counts.append(torch.get_num_threads())
+            free[0] = 2
+            adapt()
+        assert [*counts, torch.get_num_threads()] == [1, 3, 3]
+    finally:
+        torch.set_num_threads(before)
+
+
+@pytest.mark.parametrize(("available", "count"), [(1.95, 2), (1.4, 1), (0.2, 1), (3.8, 4)])
+def test_a_core_that_is_shared_does_not_count(available, count, monkeypatch):
+    clocks = iter([(-np.float64(1), 0.0), (0.0, available)])
+    monkeypatch.setattr(FreeCores, "_clocks", staticmethod(lambda: next(clocks)))
+    assert FreeCores().count() == count
