@@ -120,3 +120,53 @@ def test_smpte_time_vendor_chunks_and_riff_wrappers(tmp_path):
 def test_unreadable_file_is_named_with_its_cause(data, cause, tmp_path):
     with pytest.raises(InputError, match=f"labels.mid: .*{cause}"):
         read(tmp_path, data)
+
+
+NOTE = b"\x00\x90\x3c\x40\x64\x3c\x00"
+HIT_ON_ELEVEN = b"\x00\x9a\x24\x40\x64\x24\x00"
+DRUM, KEY = Note(0, 0.5, 36, is_drum=True), Note(0, 0.5, 36)
+GS_RESET = b"\x00\xf0\x0a\x41\x10\x42\x12\x40\x00\x7f\x00\x41\xf7"
+SEQUENCERS = {
+    "GS drums": (midi_bytes(b"\x00\xf0\x0a\x41\x10\x42\x12\x40\x1a\x15\x02\x0f\xf7" + HIT_ON_ELEVEN), [DRUM]),
+    "XG drums by bank": (midi_bytes(b"\x00\xba\x00\x7f\x00\xca\x00" + HIT_ON_ELEVEN), [DRUM]),
+    "XG drums by part mode": (midi_bytes(b"\x00\xf0\x08\x43\x10\x4c\x08\x0a\x07\x02\xf7" + HIT_ON_ELEVEN), [DRUM]),
+    "GM2 drums": (midi_bytes(b"\x00\xba\x00\x78\x00\xca\x00", HIT_ON_ELEVEN), [DRUM]),
+    "GM2 melody on channel 10": (midi_bytes(b"\x00\xb9\x00\x79\x00\x99\x24\x40\x64\x24\x00"), [KEY]),
+    "GS bank 127 is melodic": (midi_bytes(GS_RESET + b"\x00\xba\x00\x7f" + HIT_ON_ELEVEN), [KEY]),
+    "all notes off": (midi_bytes(b"\x00\x90\x3c\x40\x64\xb0\x7b\x00\x7f\xb0\x07\x64"), [Note(0, 0.5, 60)]),
+    "all notes off leaves the pedal": (
+        midi_bytes(b"\x00\xb0\x40\x7f\x00\x90\x3c\x40\x32\xb0\x7b\x00\x32\xb0\x40\x00\x7f\x07\x64"),
+        [Note(0, 0.5, 60)],
+    ),
+    "all sound off": (midi_bytes(b"\x00\xb0\x40\x7f\x00\x90\x3c\x40\x64\xb0\x78\x00\x7f\x07\x64"), [Note(0, 0.5, 60)]),
+    "a reset lifts the pedal": (
+        midi_bytes(b"\x00\xb0\x40\x7f" + NOTE + b"\x00\xb0\x79\x00\x7f\x07\x64"),
+        [Note(0, 0.5, 60)],
+    ),
+    "too few tracks counted": (midi_bytes(b"") + midi_bytes(NOTE)[14:], [Note(0, 0.5, 60)]),
+    "too many tracks counted": (midi_bytes(NOTE, b"")[:-12], [Note(0, 0.5, 60)]),
+    "padding in and between tracks": (
+        midi_bytes(END + b"\0\0") + b"\0\0\0" + midi_bytes(NOTE)[14:],
+        [Note(0, 0.5, 60)],
+    ),
+    "a track's size too small": (midi_bytes(NOTE).replace(b"\0\0\0\x0b", b"\0\0\0\x05"), [Note(0, 0.5, 60)]),
+    "running status after a system message": (
+        midi_bytes(b"\x00\x90\x3c\x40\x00\xf0\x02\x7e\xf7\x32\xff\x01\x01a\x32\x3c\x00"),
+        [Note(0, 0.5, 60)],
+    ),
+    "a short time signature": (midi_bytes(b"\x00\xff\x58\x02\x04\x02" + NOTE), [Note(0, 0.5, 60)]),
+}
+
+
+@pytest.mark.parametrize("case", SEQUENCERS)
+def test_midi_as_sequencers_write_it(case, tmp_path):
+    data, expected = SEQUENCERS[case]
+    assert_same_notes(read(tmp_path, data), expected)
+
+
+def test_three_hours_open_in_pretty_midi_with_every_note_in_place(tmp_path):
+    notes = [Note(0.13 + 0.3 * step, 0.4 + 0.3 * step, 48 + step % 24) for step in range(0, 36_000, 7)]
+    Transcription.from_notes(notes, tempo=200).save(tmp_path / "a.mid")
+    [track] = pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")).instruments
+    found = sorted((note.start, note.end) for note in track.notes)
+    np.testing.assert_allclose(found, [(note.onset, note.offset) for note in notes], atol=0.005, rtol=0)

@@ -1,5 +1,6 @@
 import json
 import os
+from dataclasses import replace
 
 import mido
 import numpy as np
@@ -12,12 +13,13 @@ from hf_mt3.data.synthesis.composer import Song
 TABLE = "onset,offset,pitch,is_drum\n0.5,1.25,60,false\n2,2.01,36,TRUE\n"
 
 
-@pytest.mark.parametrize("name", ["a.json", "a.csv", "a.CSV"])
+@pytest.mark.parametrize("name", ["a.json", "a.csv", "a.CSV", "a.mid"])
 @pytest.mark.parametrize("seed", range(3))
-def test_text_formats_round_trip(name, seed, tmp_path):
+def test_every_format_keeps_two_players_of_one_instrument_apart(name, seed, tmp_path):
     notes = random_notes(seed)
+    notes += [replace(note, part=1) for note in notes[::2] if not note.is_drum]
     Transcription.from_notes(notes).save(tmp_path / name)
-    assert_same_notes(read_notes(tmp_path / name), notes, velocities=True)
+    assert_same_notes(read_notes(tmp_path / name), notes, 3e-4, velocities=True)
 
 
 def test_json_format_1_stays_readable_and_a_newer_one_is_refused(tmp_path):
@@ -31,8 +33,11 @@ def test_json_format_1_stays_readable_and_a_newer_one_is_refused(tmp_path):
         "instrument": "Violin",
     }
     stored = {"format_version": 1, "duration": 2.0, "tempo": None, "beats": [], "notes": [note]}
-    Transcription.from_notes([Note(0.5, 1.0, 60, 90, 40)], 2.0).save(tmp_path / "a.json")
-    assert json.loads((tmp_path / "a.json").read_text()) == stored
+    result = Transcription.from_notes([Note(0.5, 1.0, 60, 90, 40)], 2.0)
+    result.save(tmp_path / "a.json")
+    written = json.loads((tmp_path / "a.json").read_text())
+    assert {name: written[name] for name in stored} == stored | {"notes": [note | {"part": 0}]}
+    assert json.loads(json.dumps(result.to_json())) == written
     (tmp_path / "a.json").write_text(json.dumps(stored | {"format_version": 2}))
     with pytest.raises(InputError, match="newer"):
         read_notes(tmp_path / "a.json")
@@ -59,12 +64,12 @@ def test_tables_are_read_as_spreadsheets_save_them(data, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TABLE.replace("60", "C4"), "line 2: 'pitch' is 'C4'"),
+        (TABLE.replace("60", "X4"), "line 2: 'pitch' is 'X4'"),
         (TABLE.replace("1.25", "0.25"), "line 2: 'offset'"),
         (TABLE.replace("1.25", "1,25"), "line 2: has 5 cells"),
         (TABLE.replace("2.01", "nan"), "line 3: 'offset'"),
         (TABLE.replace("0.5", "#DIV/0!"), "line 2: 'onset'"),
-        ("1,2,60\n", "no header line"),
+        ("one,two,three\n", "no header line"),
     ],
 )
 def test_wrong_table_names_the_line_and_the_cause(text, message, tmp_path):

@@ -1,6 +1,7 @@
 """Audio that is already in memory, in any of the forms that libraries give it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,35 @@ def unwrap(source: Any, sampling_rate: int | None) -> tuple[Any, int | None]:
     raise InputError(f"audio dictionary: expected one of the keys audio, array, raw, bytes or path, not {list(source)}")
 
 
+def undecoded(source: Any) -> Any:
+    """A data set whose audio columns give their files as they are, which needs no torchcodec. Anything else stays."""
+    for name, feature in (getattr(source, "features", None) or {}).items():
+        if type(feature).__name__ == "Audio" and feature.decode:
+            source = source.cast_column(name, type(feature)(decode=False))
+    return source
+
+
 def is_array_with_rate(source: Any) -> bool:
     return isinstance(source, tuple) and len(source) == 2 and isinstance(source[1], int | np.integer)
+
+
+def is_list_of_recordings(source: Any) -> bool:
+    """As opposed to a list of samples."""
+    is_list = isinstance(source, list | tuple) and not is_array_with_rate(source)
+    return is_list and not any(isinstance(item, Number) for item in source[:1])
+
+
+def is_lazy_collection(source: Any) -> bool:
+    """A generator or a data set."""
+    if any(hasattr(source, name) for name in ("read", "__array__", "get_all_samples")):
+        return False
+    is_plain = isinstance(source, str | bytes | bytearray | memoryview | Mapping | list | tuple)
+    return not is_plain and (isinstance(source, Iterable) or hasattr(source, "__getitem__"))
+
+
+def is_blocks(source: Any) -> bool:
+    """Whether what stands for one recording is really a run of arrays."""
+    return is_list_of_recordings(source) or is_lazy_collection(source)
 
 
 def frames_by_channels(source: Any) -> np.ndarray:

@@ -1,139 +1,101 @@
-"""Audio and video files to blocks of samples: libsndfile for the common formats, FFmpeg (PyAV) for the rest."""
+"""Audio and video files to blocks of samples: libsndfile for uncompressed formats, FFmpeg for the rest."""
 
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
 import soundfile
 
-from hf_mt3.errors import InputError, first_line
+from hf_mt3.audio.decoded import BLOCK_FRAMES, Blocks, DecodedAudio
+from hf_mt3.audio.views import View, mend_length, ogg_links, without_tags
+from hf_mt3.errors import InputError
 
-BLOCK_FRAMES = 2**16
-AUDIO_ENDINGS = frozenset(
-    {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".m4a", ".aac", ".wma", ".caf", ".wv"}
-    | {".mp4", ".mov", ".mkv", ".webm", ".avi"}
-)
-"""Only for finding recordings in a folder; a file's format is read from its content."""
-
-# Self-contained formats only. Playlists (hls, concat, dash) would have FFmpeg open further files or addresses.
-_CONTAINERS = "wav,w64,aiff,caf,au,flac,mp3,aac,ac3,eac3,ogg,mov,matroska,avi,asf,flv,mpeg,mpegts,wv,ape,tta,amr"
-
-
-@dataclass
-class DecodedAudio:
-    sampling_rate: int
-    channels: int
-    duration: float | None
-    """As the header claims it."""
-    blocks: Iterator[np.ndarray]
-    """float32, [frames, channels]."""
+# libsndfile stops at the length in their headers, or at one that it guesses, and its MP3 decoder prints to stderr.
+_LEFT_TO_FFMPEG = (b"OggS", b"fLaC", b"\xff")
 
 
 @contextmanager
 def decode(file: BinaryIO, name: str) -> Iterator[DecodedAudio]:
     """Open a seekable file by its content. One that breaks off gives what can be read, with a warning."""
-    sound = _open_with_libsndfile(file)
-    if sound is None:
-        with _decode_with_ffmpeg(file, name) as audio:
-            yield audio
-        return
-    with sound:
-        duration = sound.frames / sound.samplerate
-        blocks = _warn_if_cut(_libsndfile_blocks(sound), name, sound.samplerate, duration)
-        yield DecodedAudio(sound.samplerate, sound.channels, duration, blocks)
+    view = without_tags(file)
+    remarks = ["its header is out of date, so the whole file was read"] * mend_length(view)
+    with _open_with_libsndfile(view) or _open_with_ffmpeg(view, name) as audio:
+        yield replace(audio, blocks=_with_warnings(audio, remarks + audio.remarks, name))
 
 
-def _open_with_libsndfile(file: BinaryIO) -> soundfile.SoundFile | None:
-    head = file.read(4)
-    file.seek(0)
-    # MP3 is left to FFmpeg: libsndfile's decoder prints to stderr, and guesses a length that it then stops at.
-    if head not in (b"RIFF", b"RF64", b"FORM", b"fLaC"):
+def _open_with_libsndfile(view: View) -> "_Libsndfile | None":
+    if view.at(0, 4).startswith(_LEFT_TO_FFMPEG):
         return None
     try:
-        sound = soundfile.SoundFile(file)
+        sound = soundfile.SoundFile(view)
     except soundfile.LibsndfileError:
-        file.seek(0)
         return None
-    if not 0 < sound.frames < 2**62:  # Written to a pipe, so the header has no length.
+    if not 0 < sound.frames < 2**62 or sound.format == "MP3":
         sound.close()
-        file.seek(0)
         return None
-    return sound
+    return _Libsndfile(sound)
 
 
-def _libsndfile_blocks(sound: soundfile.SoundFile) -> Generator[np.ndarray, None, bool]:
-    """Returns whether the file was whole."""
-    try:
-        while len(block := sound.read(BLOCK_FRAMES // 4, dtype="float32", always_2d=True)):
-            yield block
-    except soundfile.LibsndfileError:
-        return False
-    # libsndfile shortens a WAV or AIFF whose data chunk is too small, and says so only in its log.
-    return not any(
-        "should be" in line for line in sound.extra_info.splitlines() if line.strip()[:4] in ("data", "SSND")
-    )
+class _Libsndfile:
+    def __init__(self, sound: soundfile.SoundFile) -> None:
+        self.sound = sound
+
+    def __enter__(self) -> DecodedAudio:
+        sound = self.sound
+        return DecodedAudio(sound.samplerate, sound.channels, sound.frames / sound.samplerate, self._blocks())
+
+    def __exit__(self, *_: object) -> None:
+        self.sound.close()
+
+    def _blocks(self) -> Blocks:
+        try:
+            while len(block := self.sound.read(BLOCK_FRAMES // 4, dtype="float32", always_2d=True)):
+                yield block
+        except soundfile.LibsndfileError:
+            return False
+        # libsndfile shortens a WAV or AIFF whose samples end early, and says so only in its log.
+        log = self.sound.extra_info.splitlines()
+        return not any("should be" in line for line in log if line.strip()[:4] in ("data", "SSND"))
 
 
 @contextmanager
-def _decode_with_ffmpeg(file: BinaryIO, name: str) -> Iterator[DecodedAudio]:
-    import av
+def _open_with_ffmpeg(view: View, name: str) -> Iterator[DecodedAudio]:
+    from hf_mt3.audio.ffmpeg import decode_with_ffmpeg
 
-    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
-    try:
-        container = av.open(_Nameless(file), "r", options=options, metadata_errors="ignore")
-    except (av.FFmpegError, OSError, ValueError) as error:
-        raise InputError(f"{name}: not an audio or video file that can be read ({first_line(error)})") from error
-    with container:
-        stream = container.streams.best("audio")
-        if not isinstance(stream, av.AudioStream) or stream.codec_context is None or not stream.rate:
-            raise InputError(f"{name}: the file has no audio track that can be read")
-        rate, layout = stream.rate, stream.layout
-        duration = float(stream.duration * stream.time_base) if stream.duration and stream.time_base else None
+    first, *later = ogg_links(view)
+    with decode_with_ffmpeg(first, name) as audio:
 
-        def blocks() -> Generator[np.ndarray, None, bool]:
-            whole, form, resampler = True, None, av.AudioResampler()
-            try:
-                for packet in container.demux(stream):
-                    try:
-                        frames = stream.decode(packet)
-                    except av.FFmpegError:
-                        whole = False
-                        continue
-                    for frame in frames:
-                        if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):
-                            resampler = av.AudioResampler("flt", layout, rate)
-                        for converted in resampler.resample(frame):
-                            yield converted.to_ndarray().reshape(-1, layout.nb_channels)
-            except av.FFmpegError:
-                return False
+        def linked() -> Blocks:
+            whole = yield from audio.blocks
+            for link in later:
+                try:
+                    with decode_with_ffmpeg(link, name, like=audio) as more:
+                        whole = (yield from more.blocks) and whole
+                except InputError:
+                    whole = False
             return whole
 
-        # Without a Xing header, an MP3's duration is a guess from its bit rate, which must not raise an alarm.
-        guessed = container.format.name in ("mp3", "aac") and not stream.start_time
-        checked = _warn_if_cut(blocks(), name, rate, None if guessed else duration)
-        yield DecodedAudio(rate, layout.nb_channels, duration or (container.duration or 0) / 1e6 or None, checked)
+        yield replace(audio, blocks=linked(), duration=None if later else audio.duration)
 
 
-def _warn_if_cut(
-    blocks: Generator[np.ndarray, None, bool], name: str, rate: int, duration: float | None
-) -> Iterator[np.ndarray]:
+def _with_warnings(audio: DecodedAudio, remarks: list[str], name: str) -> Blocks:
+    for remark in remarks:
+        warnings.warn(f"{name}: {remark}", RemarkWarning, stacklevel=2)
     frames = 0
     try:
         while True:
-            block = next(blocks)
+            block = next(audio.blocks)
             frames += len(block)
             yield block
     except StopIteration as stop:
         whole = stop.value
-    if frames and (not whole or frames / rate < (duration or 0) - 0.5):
-        warnings.warn(f"{name}: the file is cut off or damaged; {frames / rate:.1f} s could be read", stacklevel=2)
+    if frames and not whole:
+        seconds = frames / audio.sampling_rate
+        warnings.warn(f"{name}: the file is cut off or damaged; {seconds:.1f} s could be read", stacklevel=2)
+    return whole
 
 
-class _Nameless:
-    """Hides a file's name, so that FFmpeg trusts the content and not the ending."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+class RemarkWarning(UserWarning):
+    """Nothing was lost, but the file was not read in the obvious way."""

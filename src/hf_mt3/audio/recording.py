@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import soxr
 
 from hf_mt3.audio.arrays import as_float, frames_by_channels, unwrap
-from hf_mt3.audio.decoding import BLOCK_FRAMES, DecodedAudio, decode
+from hf_mt3.audio.decoded import BLOCK_FRAMES, DecodedAudio
+from hf_mt3.audio.decoding import decode
 from hf_mt3.audio.downmix import Downmix
+from hf_mt3.audio.resampling import resampled
 from hf_mt3.errors import InputError, first_line
 from hf_mt3.files import existing_file
 
@@ -64,13 +65,7 @@ class Recording:
 
     def _resampled(self, sampling_rate: int) -> Iterator[np.ndarray]:
         with self._open() as audio:
-            if audio.sampling_rate == sampling_rate:
-                yield from self._mono(audio)
-                return
-            resampler = soxr.ResampleStream(audio.sampling_rate, sampling_rate, 1)
-            for block in self._mono(audio):
-                yield resampler.resample_chunk(block)
-            yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+            yield from resampled(self._mono(audio), audio.sampling_rate, sampling_rate)
 
     def _gain(self) -> float:
         peak = 0.0
@@ -97,8 +92,7 @@ class Recording:
             yield self._checked(audio)
 
     def _checked(self, audio: DecodedAudio) -> DecodedAudio:
-        if not SAMPLING_RATES[0] <= audio.sampling_rate <= SAMPLING_RATES[-1]:
-            raise InputError(f"{self.name}: a sample rate of {audio.sampling_rate} Hz is outside 4 to 768 kHz")
+        check_sampling_rate(audio.sampling_rate, self.name)
         if audio.channels > MAX_CHANNELS:
             raise InputError(f"{self.name}: {audio.channels} channels are more than the limit of {MAX_CHANNELS}")
         self._check_length(audio.duration or 0)
@@ -124,6 +118,11 @@ class Recording:
         if not frames:
             raise InputError(f"{self.name}: there are no samples in it")
         self.duration = frames / audio.sampling_rate
+
+
+def check_sampling_rate(rate: int, name: str) -> None:
+    if not SAMPLING_RATES[0] <= rate <= SAMPLING_RATES[-1]:
+        raise InputError(f"{name}: a sample rate of {rate} Hz is outside 4 to 768 kHz")
 
 
 def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -1,6 +1,8 @@
 """General MIDI programs, and the classes that the papers group them into."""
 
+import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from hf_mt3.errors import InputError
 from hf_mt3.music.notes import DRUMS
@@ -31,6 +33,60 @@ CLASS_INDEX = {program: index for index, programs in enumerate(INSTRUMENT_CLASSE
 
 CLASS_PROGRAMS = (0, 11, 16, 25, 33, 48, 61, 66, 73, 80, 88, SINGING_VOICE)
 """The program written for each pitched class, when a model knows no more than the class."""
+
+FINE_INSTRUMENTS: dict[str, tuple[int, ...]] = {
+    "acoustic_piano": (0, 1, 2, 3),
+    "electric_piano": (4, 5),
+    "harpsichord": (6, 7),
+    "chromatic_percussion": (11, 8, 9, 10, 12, 13, 14, 15),
+    "organ": (16, 17, 18, 19, 20, 21, 22, 23),
+    "acoustic_guitar": (25, 24),
+    "clean_guitar": (27, 26, 28),
+    "distorted_guitar": (30, 29, 31),
+    "bass": (33, 32, 34, 35, 36, 37, 38, 39),
+    "violin": (40,),
+    "viola": (41,),
+    "cello": (42,),
+    "contrabass": (43,),
+    "pizzicato_strings": (45,),
+    "harp": (46,),
+    "string_ensemble": (48, 44, 47, 49, 50, 51, 55),
+    "choir": (52, 53, 54),
+    "trumpet": (56, 59),
+    "trombone": (57,),
+    "tuba": (58,),
+    "horn": (60,),
+    "brass_section": (61, 62, 63),
+    "sax": (66, 64, 65, 67),
+    "oboe": (68, 69),
+    "bassoon": (70,),
+    "clarinet": (71,),
+    "flute": (73, 72, 74, 75, 76, 77, 78, 79),
+    "synth_lead": tuple(range(80, 88)),
+    "synth_pad": tuple(range(88, 96)),
+    "lead_vocal": (SINGING_VOICE,),
+    "backing_vocals": (SINGING_CHORUS,),
+}
+"""The pitched classes, divided as far as the bundled model names them. The first program of each stands for it."""
+
+FINE_INDEX = {program: index for index, programs in enumerate(FINE_INSTRUMENTS.values()) for program in programs}
+
+PROGRAMS_BY_NAME = INSTRUMENT_CLASSES | FINE_INSTRUMENTS
+"""Every name that `instruments=` takes."""
+
+_OTHER_SPELLINGS = {
+    "saxophone": "sax",
+    "french_horn": "horn",
+    "double_bass": "contrabass",
+    "violoncello": "cello",
+    "drum": "drums",
+    "percussion": "drums",
+    "voice": "singing",
+    "vocal": "singing",
+    "vocals": "singing",
+    "electric_bass": "bass",
+    "electric_guitar": "clean_guitar",
+}
 
 DRUM_CLASSES: dict[str, tuple[int, ...]] = {
     "kick": (36, 35),
@@ -72,12 +128,49 @@ def class_name(instrument: int) -> str:
     return CLASS_NAMES[CLASS_INDEX[instrument]] if instrument in CLASS_INDEX else "other"
 
 
-def parse_classes(names: str | Iterable[str]) -> tuple[str, ...]:
-    """Class names as people type them ("Piano, synth lead"), checked and in their standard order."""
-    typed = names.split(",") if isinstance(names, str) else names
-    wanted = {"_".join(str(name).lower().replace("-", " ").split()) for name in typed} - {""}
-    if unknown := sorted(wanted - set(CLASS_NAMES)):
-        raise InputError(f"unknown instrument '{unknown[0]}'; choose from {', '.join(CLASS_NAMES)}")
+def general_midi_program(instrument: int) -> int:
+    """What a synthesiser should play. It takes 100 and 101 for sound effects, so singing borrows a voice."""
+    return {SINGING_VOICE: 53, SINGING_CHORUS: 52, DRUMS: 0}.get(instrument, instrument)
+
+
+def first_program(name: str) -> int:
+    """The one that stands for a class or a finer instrument."""
+    return dict(zip(CLASS_NAMES, CLASS_PROGRAMS)).get(name, PROGRAMS_BY_NAME[name][0])
+
+
+@lru_cache(maxsize=512)
+def instrument_named(text: str) -> int | None:
+    """By General MIDI's name or by one that `instruments=` takes, in any case, and perhaps with a player's number."""
+    for spelling in (text, re.sub(r"\s*\(?\d+\)?$", "", text)):
+        name = "_".join(typed_names([spelling]))
+        if (name := _OTHER_SPELLINGS.get(name, name)) in PROGRAMS_BY_NAME:
+            return first_program(name)
+        if name in (general := typed_names(INSTRUMENT_NAMES)):
+            return general.index(name)
+    return None
+
+
+def track_name(instrument: int, part: int) -> str:
+    """As in "Violin" and "Violin (2)". General MIDI's own names end in bare numbers."""
+    return INSTRUMENT_NAMES[instrument] + (f" ({part + 1})" if part else "")
+
+
+def parse_instruments(names: str | Iterable[str]) -> tuple[str, ...]:
+    """Names as people type them ("Piano, distorted guitar"), checked. A name given twice means two players."""
+    wanted = [_OTHER_SPELLINGS.get(name, name) for name in typed_names(names)]
+    if unknown := sorted(set(wanted) - set(PROGRAMS_BY_NAME)):
+        raise InputError(f"unknown instrument '{unknown[0]}'; choose from {', '.join(PROGRAMS_BY_NAME)}")
     if not wanted:
-        raise InputError(f"the list of instruments is empty; choose from {', '.join(CLASS_NAMES)}")
+        raise InputError(f"the list of instruments is empty; choose from {', '.join(PROGRAMS_BY_NAME)}")
+    return tuple(wanted)
+
+
+def typed_names(names: str | Iterable[str]) -> list[str]:
+    typed = names.split(",") if isinstance(names, str) else names
+    return [spelt for name in typed if (spelt := "_".join(str(name).lower().replace("-", " ").split()))]
+
+
+def classes_of(names: Iterable[str]) -> tuple[str, ...]:
+    """The classes that these parsed names lie in, in their standard order."""
+    wanted = {class_name(PROGRAMS_BY_NAME[name][0]) for name in names}
     return tuple(name for name in CLASS_NAMES if name in wanted)

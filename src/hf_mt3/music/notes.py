@@ -1,13 +1,18 @@
 """The note: every model ends in it, every data set starts from it, every score compares it."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 DRUM_SECONDS = 0.01
 """A drum hit has no end to hear, so models give it this length."""
 
-NOTE_FIELDS = ("onset", "offset", "pitch", "velocity", "program", "is_drum")
+NOTE_FIELDS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "part")
+
+MAX_NOTES = 1_000_000
+"""In one file. Twelve hours of a busy band have fewer."""
 
 DRUMS = 128
 """Stands for the drum kit wherever one number names an instrument."""
@@ -17,8 +22,8 @@ DRUMS = 128
 class Note:
     """One note. Times are in seconds; the rest are General MIDI numbers, counted from 0.
 
-    Programs 100 and 101 mean the sung melody and the chorus. Fields read as `note.pitch` or `note["pitch"]`, and
-    `dict(note)` works.
+    Programs 100 and 101 mean the sung melody and the chorus. `part` tells apart players who share a program, such as
+    two violins. Fields read as `note.pitch` or `note["pitch"]`, and `dict(note)` works.
     """
 
     onset: float
@@ -27,11 +32,17 @@ class Note:
     velocity: int = 100
     program: int = 0
     is_drum: bool = False
+    part: int = 0
 
     @property
     def instrument(self) -> int:
         """The program, or 128 for drums."""
         return DRUMS if self.is_drum else self.program
+
+    @property
+    def track(self) -> tuple[int, int]:
+        """The instrument and the part: notes that have both in common belong to one player."""
+        return self.instrument, self.part
 
     def keys(self) -> tuple[str, ...]:
         return NOTE_FIELDS
@@ -42,20 +53,54 @@ class Note:
         return getattr(self, field)
 
     def moved(self, seconds: float) -> "Note":
-        return Note(self.onset + seconds, self.offset + seconds, self.pitch, self.velocity, self.program, self.is_drum)
+        return self.timed(self.onset + seconds, self.offset + seconds)
+
+    def timed(self, onset: float, offset: float) -> "Note":
+        return Note(onset, offset, self.pitch, self.velocity, self.program, self.is_drum, self.part)
+
+
+def in_order(notes: Iterable[Note]) -> list[Note]:
+    """As `sorted`, several times as fast."""
+    return sorted(notes, key=attrgetter(*NOTE_FIELDS))
+
+
+def by_track(notes: Iterable[Note]) -> dict[tuple[int, int], list[Note]]:
+    """Each track's notes in their given order, with the tracks in General MIDI's order."""
+    tracks = defaultdict(list)
+    for note in notes:
+        tracks[note.track].append(note)
+    return dict(sorted(tracks.items()))
+
+
+def numbered_parts(players: Iterable[Iterable[Note]]) -> list[list[Note]]:
+    """Each player's notes, with the first part number that no earlier player of that instrument has."""
+    taken: Counter[int] = Counter()
+    numbered = []
+    for notes in map(list, players):
+        numbered.append([replace(note, part=taken[note.instrument]) for note in notes])
+        taken.update({note.instrument for note in notes})
+    return numbered
+
+
+def merge_parts(notes: Iterable[Note]) -> list[Note]:
+    """One track for each instrument, as token models and the papers' scores know them."""
+    notes = list(notes)
+    if not any(note.part for note in notes):
+        return notes
+    return trim_overlaps(replace(note, part=0) for note in notes)
 
 
 def trim_overlaps(notes: Iterable[Note]) -> list[Note]:
-    """Sorted notes in which each ends by the time its instrument strikes that pitch again. Empty notes are dropped."""
-    next_onset: dict[tuple[int, int], float] = {}
+    """Sorted notes in which each ends by the time its player strikes that pitch again. Empty notes are dropped."""
+    next_onset: dict[tuple[int, int, int], float] = {}
     kept = []
-    for note in sorted(notes, reverse=True):
-        key = (note.instrument, note.pitch)
+    for note in reversed(in_order(notes)):
+        key = (note.instrument, note.part, note.pitch)
         offset = min(note.offset, next_onset.get(key, note.offset))
         if offset > note.onset:
             next_onset[key] = note.onset
-            kept.append(note if offset == note.offset else replace(note, offset=offset))
-    return sorted(kept)
+            kept.append(note if offset == note.offset else note.timed(note.onset, offset))
+    return in_order(kept)
 
 
 def notes_between(notes: Iterable[Note], start: float, end: float) -> list[Note]:

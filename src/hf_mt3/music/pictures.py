@@ -1,14 +1,14 @@
 """Piano rolls, drawn without pyplot so that they work in servers and threads."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, atomic_file
-from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, INSTRUMENT_NAMES
-from hf_mt3.music.notes import Note
+from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, track_name
+from hf_mt3.music.notes import Note, by_track
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg")
 _COLOURS = (
@@ -19,15 +19,14 @@ _DRUM_COLOUR = "#444b55"
 _DRUM_ROWS = [name.replace("_", " ") for name in (*DRUM_CLASSES, "other")]
 
 
+def coloured_tracks(notes: Sequence[Note]) -> list[tuple[tuple[tuple[int, int], list[Note]], str]]:
+    tracks = by_track(notes).items()
+    return [(track, _DRUM_COLOUR if track[1][0].is_drum else colour) for track, colour in zip(tracks, cycle(_COLOURS))]
+
+
 def plot_instruments(notes: Sequence[Note], duration: float = 0.0) -> Any:
-    """A matplotlib figure with a colour for each instrument."""
-    by_instrument = defaultdict(list)
-    for note in notes:
-        by_instrument[note.instrument].append(note)
-    layers = {
-        INSTRUMENT_NAMES[instrument]: (_DRUM_COLOUR if played[0].is_drum else _COLOURS[index % len(_COLOURS)], played)
-        for index, (instrument, played) in enumerate(sorted(by_instrument.items()))
-    }
+    """A matplotlib figure with a colour for each track."""
+    layers = {track_name(*track): (colour, played) for (track, played), colour in coloured_tracks(notes)}
     return plot_layers(layers, duration)
 
 

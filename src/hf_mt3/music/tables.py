@@ -4,21 +4,31 @@ import codecs
 import csv
 import math
 import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
 
-from hf_mt3.errors import InputError, first_line
-from hf_mt3.files import StrPath, existing_file
+from hf_mt3.errors import InputError
+from hf_mt3.files import StrPath, read_bytes
+from hf_mt3.music.notes import MAX_NOTES
+
+MAX_TABLE_BYTES = 192 * 2**20
+MAX_LINE_LENGTH = 100_000
+_LINES_ABOVE_HEADER = 200
 
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # But not a spreadsheet's #DIV/0! or #N/A.
+_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]))")  # But not a spreadsheet's #DIV/0! or #N/A.
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_NOT_CONTENT = ' \t,;|"\x1a\xa0\r\n'
+
+Line = tuple[int, str]
+"""Its number and its text."""
 
 
 def read_text(path: StrPath) -> str:
     """UTF-8, or what a byte-order mark declares. Legacy code pages are read as Windows-1252: labels are numbers."""
-    try:
-        data = existing_file(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({first_line(error)})") from error
+    data = read_bytes(path, MAX_TABLE_BYTES, "tables and JSON files")
     try:
         text = data.decode(next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8-sig"))
     except UnicodeDecodeError:
@@ -28,7 +38,7 @@ def read_text(path: StrPath) -> str:
     return text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     place: str
     """The file and line, for messages."""
@@ -40,65 +50,104 @@ class Row:
         return self.cells[column]
 
     def number(self, column: str, low: float = 0, high: float = math.inf) -> float:
-        text = self[column]
-        try:
-            value = float(text.replace(",", "."))  # A comma that survived the splitting is a decimal one.
-        except ValueError:
-            value = math.nan
+        value = number_in(self[column])
         if not (low <= value <= high and math.isfinite(value)):
-            bounds = f"from {low:g} " + (f"to {high:g}" if math.isfinite(high) else "up")
-            raise InputError(f"{self.place}: '{column}' is '{text}', not a number {bounds}")
+            raise self.error(column, f"not a number from {low:g} " + (f"to {high:g}" if math.isfinite(high) else "up"))
         return value
 
     def midi_number(self, column: str, low: int = 0, high: int = 127) -> int:
         return round(self.number(column, low, high))
 
+    def error(self, column: str, cause: str) -> InputError:
+        return InputError(f"{self.place}: '{column}' is '{self[column][:40]}', {cause}")
+
+
+def number_in(text: str) -> float:
+    """NaN if there is none."""
+    try:
+        return float(text.replace(",", "."))  # A comma that survived the splitting is a decimal one.
+    except ValueError:
+        return math.nan
+
+
+@lru_cache(maxsize=256)
+def column_name(heading: str) -> str:
+    """ "Onset (s)" becomes "onset_s"."""
+    return re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+
+
+class Table:
+    """Commas, semicolons, tabs, bars or spaces may separate cells. Empty rows and comments are skipped."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.path, self._text = path, read_text(path)
+        if max(self._text.count("\n"), self._text.count("\r") // 2) > MAX_NOTES + _LINES_ABOVE_HEADER:
+            raise InputError(f"{path}: has more than the limit of {MAX_NOTES:,} rows")
+        self._first_row = 0
+        self._header_mark: str | None = None
+
+    def find_header(self, is_header: Callable[[list[str]], bool]) -> list[str] | None:
+        """The columns' names, if some line near the top has suitable ones. Rows then start below it."""
+        for number, line in islice(self._lines(), _LINES_ABOVE_HEADER):
+            line = line.lstrip("#% ")
+            names = [column_name(cell) for cell in self._cells((number, line), _mark(line))]
+            if is_header(names):
+                self._first_row, self._header_mark = number + 1, _mark(line)
+                return names
+        return None
+
+    def cells(self) -> Iterator[tuple[str, list[str]]]:
+        """Each row's place for messages, and its cells."""
+        lines = (line for line in self._lines() if line[0] >= self._first_row and not _COMMENT.match(line[1]))
+        if first := next(lines, None):
+            separator = _separator(first[1], self._header_mark)
+            for line in chain([first], lines):
+                yield f"{self.path}, line {line[0]}", self._cells(line, separator)
+
+    def rows(self, names: Sequence[str], open_ended: bool = False) -> Iterator[Row]:
+        """With `open_ended`, a row may have further cells."""
+        for place, cells in self.cells():
+            if not open_ended and any(cells[len(names) :]):
+                raise InputError(f"{place}: has {len(cells)} cells, where {len(names)} are expected")
+            yield Row(place, dict(zip(names, cells)))
+
+    def _lines(self) -> Iterator[Line]:
+        for number, found in enumerate(_LINE.finditer(self._text), 1):
+            if found.end() - found.start() > MAX_LINE_LENGTH:
+                raise InputError(f"{self.path}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters")
+            if number > MAX_NOTES + _LINES_ABOVE_HEADER:
+                raise InputError(f"{self.path}: has more than the limit of {MAX_NOTES:,} rows")
+            if found[0].strip(_NOT_CONTENT):
+                yield number, found[0].rstrip("\r\n\x1a")
+
+    def _cells(self, line: Line, separator: str | None) -> list[str]:
+        if separator is None:
+            return [cell.strip('"') for cell in line[1].split()]
+        if '"' not in line[1]:
+            return [cell.strip() for cell in line[1].split(separator)]
+        try:
+            return [cell.strip() for cell in next(csv.reader([line[1]], delimiter=separator, skipinitialspace=True))]
+        except csv.Error as error:
+            raise InputError(f"{self.path}, line {line[0]}: its quotes cannot be read ({error})") from error
+
 
 def read_table(path: StrPath, columns: tuple[str, ...], *, header: bool = True) -> list[Row]:
-    """The rows below a header that has at least `columns` (in any case), or with `header=False` in that order.
-
-    Commas, semicolons, tabs, bars or spaces may separate cells. Empty rows and lines that start with # are skipped.
-    """
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1)
-        if line.strip(' \t,;|"\x1a\xa0')
-    ]
-    if header:
-        start = next((i for i, (_, line) in enumerate(lines) if all(name in _name(line) for name in columns)), None)
-        if start is None:
-            raise InputError(f"{path}: no header line with the columns {', '.join(columns)}")
-        lines[start:] = [(lines[start][0], lines[start][1].lstrip("# ")), *lines[start + 1 :]]
-        lines = lines[start:]
-    lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
-    if not lines:
-        return []
-    separator = _separator(lines[0][1].strip(), 0 if header else len(columns))
-    names = [_name(cell) for cell in _cells(lines.pop(0)[1], separator)] if header else list(columns)
-    if missing := [name for name in columns if name not in names]:
-        raise InputError(f"{path}: the header has no column '{missing[0]}', only {', '.join(names)}")
-    rows = []
-    for number, line in lines:
-        cells = _cells(line, separator)
-        if any(cells[len(names) :]):
-            raise InputError(f"{path}, line {number}: has {len(cells)} cells, where {len(names)} are expected")
-        rows.append(Row(f"{path}, line {number}", dict(zip(names, cells))))
-    return rows
+    """The rows below a header that has at least `columns` (in any case), or with `header=False` in that order."""
+    table = Table(path)
+    names = table.find_header(set(columns).issubset) if header else list(columns)
+    if names is None:
+        raise InputError(f"{path}: no header line with the columns {', '.join(columns)}")
+    return list(table.rows(names))
 
 
-def _name(heading: str) -> str:
-    return re.sub(r"[ -]", "_", heading.lower())
-
-
-def _separator(line: str, bare_columns: int) -> str | None:
-    """None is any run of white space, which aligns the columns of tables that have no header."""
-    if bare_columns and len(re.split(r"(?<![,;|\s])\s+(?![,;|\s])", line)) >= bare_columns:
-        return None
+def _mark(line: str) -> str | None:
+    """None is any run of white space."""
     return next((mark for mark in "\t;|," if mark in line), None)
 
 
-def _cells(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return [cell.strip('"') for cell in line.split()]
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+def _separator(row: str, of_header: str | None) -> str | None:
+    """A header's own, unless the rows lack it. Without a header, white space may align the columns."""
+    bare = re.sub(r'"[^"]*"', "x", row.strip())
+    if of_header:
+        return of_header if of_header in bare and (of_header != "," or "\t" not in bare) else _mark(bare)
+    return None if re.search(r"^[^\s;|,]+(,\d+)?\s+[^\s;|,]", bare) else _mark(bare)

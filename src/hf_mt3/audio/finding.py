@@ -1,0 +1,27 @@
+"""The recordings in a folder."""
+
+from pathlib import Path
+
+from hf_mt3.audio.recording import Recording
+from hf_mt3.errors import InputError
+from hf_mt3.files import StrPath, find_files
+
+AUDIO_ENDINGS = frozenset(
+    {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".m4a", ".aac", ".wma", ".caf", ".wv"}
+    | {".mp4", ".mov", ".mkv", ".webm", ".avi"}
+)
+
+
+def is_recording(file: Path) -> bool:
+    """By its content. A file with a usual ending always counts, so that if it is broken that is reported."""
+    if file.suffix.lower() in AUDIO_ENDINGS:
+        return True
+    try:
+        return bool(Recording(file, max_seconds=float("inf")))
+    except InputError:
+        return False
+
+
+def find_recordings(folder: StrPath) -> list[Path]:
+    """The audio and video files at any depth, by their content."""
+    return list(filter(is_recording, find_files(folder)))

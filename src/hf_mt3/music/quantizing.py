@@ -1,0 +1,85 @@
+"""Putting notes on the grid. Each beat is divided in the simplest way that fits what a player does in it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hf_mt3.music.grid import Grid
+from hf_mt3.music.notes import DRUM_SECONDS, Note, by_track, trim_overlaps
+
+BEAT = 24
+"""Steps in a beat."""
+
+# What each division costs, against the squared errors that it saves.
+_SIMPLE_COSTS = {1: 0.0, 2: 0.5, 4: 1.5, 3: 3.0, 6: 7.0, 8: 9.0}
+_COMPOUND_COSTS = {1: 0.0, 3: 0.5, 6: 2.5, 12: 9.0}
+_TIMING_SECONDS = 0.035
+_SHORTEST_SECONDS = 0.06
+_SAME_CHORD_SECONDS = 0.045
+_MERGING_COST = 6.0
+
+
+@dataclass(frozen=True)
+class Divisions:
+    """How many equal parts each beat of one player has."""
+
+    parts: dict[int, int]
+    usual: int
+
+    def snapped(self, position: float) -> int:
+        """A position in beats, to the nearest step that its beat's division allows."""
+        parts = self.parts.get(int(np.floor(position)), self.usual)
+        return round(position * parts) * (BEAT // parts)
+
+    def step_after(self, step: int) -> int:
+        return step + BEAT // self.parts.get(step // BEAT, self.usual)
+
+
+def on_steps(notes: Sequence[Note], grid: Grid) -> tuple[list[tuple[int, int]], Divisions]:
+    """The first step of each of one player's notes, which are in order, and the step after its last."""
+    seconds = np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2)
+    # The notes of a chord are never quite together, but belong on one step.
+    chords = np.cumsum(np.diff(seconds[:, 0], prepend=-np.inf) > _SAME_CHORD_SECONDS) - 1
+    chord_onsets = grid.position(np.bincount(chords, seconds[:, 0]) / np.bincount(chords))
+    divisions = _divisions(chord_onsets, grid)
+    starts = [divisions.snapped(onset) for onset in chord_onsets[chords].tolist()]
+    ends = map(divisions.snapped, grid.position(seconds[:, 1]).tolist())
+    return [(start, max(end, divisions.step_after(start))) for start, end in zip(starts, ends)], divisions
+
+
+def quantized(notes: Iterable[Note], grid: Grid) -> list[Note]:
+    moved = []
+    for played in by_track(notes).values():
+        times = grid.seconds(np.array(on_steps(played, grid)[0]) / BEAT).clip(0).tolist()
+        for note, (onset, offset) in zip(played, times):
+            moved.append(note.timed(onset, onset + DRUM_SECONDS if note.is_drum else max(offset, onset + DRUM_SECONDS)))
+    return trim_overlaps(moved)
+
+
+def _divisions(onsets: np.ndarray, grid: Grid) -> Divisions:
+    costs = _COMPOUND_COSTS if grid.signature.is_compound else _SIMPLE_COSTS
+    by_beat = defaultdict(list)
+    for onset in onsets.tolist():
+        by_beat[int(np.floor(onset))].append(onset % 1)
+
+    def misfit(beat: int, parts: int) -> float:
+        seconds, places = float(np.diff(grid.seconds(np.array([beat, beat + 1])))[0]), np.array(by_beat[beat]) * parts
+        if parts > 1 and seconds / parts < _SHORTEST_SECONDS:
+            return np.inf
+        errors = (places - places.round()) / parts * seconds / (_TIMING_SECONDS + 0.02 * seconds)
+        return float(errors @ errors) + _MERGING_COST * (len(places) - len(set(places.round()))) + costs[parts]
+
+    misfits = {beat: {parts: misfit(beat, parts) for parts in costs} for beat in by_beat}
+    first_choice = {beat: min(its, key=its.__getitem__) for beat, its in misfits.items()}
+
+    def in_company(beat: int, parts: int) -> float:
+        """Triplets are likelier beside other triplets."""
+        alike = sum(first_choice.get(beat + shift) == parts for shift in (-2, -1, 1, 2))
+        return misfits[beat][parts] - min(0.2 * alike, 0.6) * costs[parts]
+
+    usual = 3 if grid.signature.is_compound else 2
+    chosen = {beat: min(costs, key=lambda parts: in_company(beat, parts)) for beat in by_beat}
+    # A beat without any note inside it may still hold an end.
+    return Divisions({beat: parts for beat, parts in chosen.items() if parts > 1}, usual)
