@@ -3,11 +3,13 @@
 import json
 
 import datasets
+import mido
 import pytest
 import soundfile
-from helpers import SHARED, assert_same_notes, needs_shared, tones, write_corpus, write_pair
+from helpers import SHARED, assert_same_notes, needs_shared, tiny_model, tones, write_corpus, write_pair
 
-from hf_mt3 import InputError, Note, Transcription, load_corpus
+from hf_mt3 import InputError, Note, Transcriber, Transcription, load_corpus, score_corpus, train
+from hf_mt3.data.corpora.conventions import CONVENTIONS, mt3_slakh_program
 from hf_mt3.data.schema import parse_notes
 
 A = Note(0.5, 1.0, 69)
@@ -74,7 +76,11 @@ LOOK_ALIKES = {
     ),
     "rwc_pop": ({"MIDI/RWC_P001.mid": [A], "audio/RWC_P001.wav": AUDIO}, "test", [A]),
     "commu": (
-        {"commu_meta.csv": ",split_data,id\n0,valid,c1\n", "commu_midi/val/raw/c1.mid": [A], "audio/c1.wav": AUDIO},
+        {
+            "commu_meta.csv": ",split_data,id,inst\n0,valid,c1,string_violin-2\n",
+            "commu_midi/val/raw/c1.mid": [A],
+            "audio/c1.wav": AUDIO,
+        },
         "validation",
         [A],
     ),
@@ -123,17 +129,21 @@ def notes_of(row):
     return [note for stem in row["stems"] for note in parse_notes(stem["notes"])]
 
 
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if content is AUDIO:
+            soundfile.write(folder / name, tones([A], 2), 16_000)
+        elif isinstance(content, str):
+            (folder / name).write_bytes(content.encode())
+        else:
+            Transcription.from_notes(content).save(folder / name)
+
+
 @pytest.mark.parametrize("corpus", LOOK_ALIKES)
 def test_corpus_is_read_into_the_schema(corpus, tmp_path):
     files, split, notes = LOOK_ALIKES[corpus]
-    for name, content in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        if content is AUDIO:
-            soundfile.write(tmp_path / name, tones([A], 2), 16_000)
-        elif isinstance(content, str):
-            (tmp_path / name).write_bytes(content.encode())
-        else:
-            Transcription.from_notes(content).save(tmp_path / name)
+    write_files(tmp_path, files)
     (row,) = load_corpus(f"{corpus}:{tmp_path}")
     assert (row["corpus"], row["split"], row["duration"]) == (corpus, split, 2)
     assert (row["annotated"] == ["singing"]) == (corpus in ("mir_st500", "cmedia"))
@@ -192,6 +202,68 @@ def test_datasets_data_set_and_a_saved_corpus_load(tmp_path):
     mine = datasets.Dataset.from_dict({"audio": [str(audio)], "notes": [[{"onset": 0.5, "offset": 1.0, "pitch": 69}]]})
     load_corpus(datasets.DatasetDict(test=mine)).save_to_disk(tmp_path / "saved")
     (row,) = load_corpus(tmp_path / "saved")
-    assert (row["schema_version"], row["split"], row["duration"], notes_of(row)) == (1, "test", 4, [A])
+    assert (row["schema_version"], row["split"], row["duration"], notes_of(row)) == (2, "test", 4, [A])
     with pytest.raises(InputError, match="needs an 'audio' column"):
         load_corpus(mine.remove_columns("notes"))
+
+
+def test_conventions_give_the_papers_labels(tmp_path):
+    def programs_and_pitches(corpus, conventions):
+        files = LOOK_ALIKES[corpus][0] | (
+            {"7_Air_sax/AuSep_1_sax.wav": AUDIO, "7_Air_sax/Notes_1_sax.txt": "0.5 440 0.5"} if corpus == "urmp" else {}
+        )
+        write_files(tmp_path / corpus, files)
+        note = notes_of(load_corpus(f"{corpus}:{tmp_path / corpus}", conventions=conventions)[-1])[0]
+        return note.program, note.pitch
+
+    expected = {
+        "guitarset": [(25, 69), (24, 69), (24, 69)],
+        "slakh": [(33, 57), (33, 69), (33, 57)],
+        "urmp": [(65, 69), (64, 69), (65, 69)],
+        "commu": [(0, 69), (40, 69), (40, 69)],
+    }
+    assert {name: [programs_and_pitches(name, its) for its in CONVENTIONS] for name in expected} == expected
+    assert [mt3_slakh_program(program) for program in (1, 2, 25, 38, 45, 65, 75, 99)] == [0, 4, 24, 33, 48, 64, 73, 99]
+    assert len({mt3_slakh_program(program) for program in range(96)}) == 34
+
+
+def test_papers_keep_the_test_compositions_out_of_maps_training(tmp_path):
+    names = ["MAPS_MUS-a_1_AkPnBcht", "MAPS_MUS-a_1_ENSTDkAm", "MAPS_MUS-b_AkPnBcht"]
+    write_files(tmp_path, {f"{name}.wav": AUDIO for name in names} | {f"{name}.mid": [A] for name in names})
+    splits = [list(load_corpus(f"maps:{tmp_path}", conventions=its)["split"]) for its in ("sounding", "mt3")]
+    assert splits == [["train", "test", "train"], ["omitted", "test", "train"]]
+
+
+def test_published_model_is_continued_and_scored_on_its_own_labels(tmp_path, monkeypatch):
+    write_files(tmp_path / "data", {name.replace("05", "01"): its for name, its in LOOK_ALIKES["guitarset"][0].items()})
+    model, source = (
+        tiny_model(history=["Converted from a test."], max_target_length=2),
+        f"guitarset:{tmp_path / 'data'}",
+    )
+    with pytest.warns(UserWarning, match="load it with conventions='mt3'"):
+        list(score_corpus(Transcriber(model), load_corpus(source)))
+    folder = train("finetune", model=model, data=source, output_dir=tmp_path / "out", max_steps=1, batch_size=1)
+    assert json.loads((folder / "config.json").read_text())["conventions"] == "mt3"
+
+
+def test_rwc_tracks_are_known_by_their_names(tmp_path):
+    names = {"DRUMS 2": 128, "LOOP DRUMS": 128, "MELODY 1": 100, "Vocal.1": 100, "CHORUS": 101, "STEEL DRUM": 99}
+    names |= {"SYN FX": 99, "CHORUS GT": 99, "VOLUME": 99}
+    midi = mido.MidiFile()
+    for index, name in enumerate(names):
+        track = midi.add_track(name)
+        track += [mido.Message("program_change", program=100 + index % 2), mido.Message("note_on", note=40 + index)]
+    midi.save(tmp_path / "RWC_P001.mid")
+    write_files(tmp_path, {"RWC_P001.wav": AUDIO})
+    notes = sorted(notes_of(load_corpus(f"rwc_pop:{tmp_path}")[0]), key=lambda note: note.pitch)
+    assert [note.instrument for note in notes] == list(names.values())
+
+
+def test_linked_folders_are_followed_once(tmp_path):
+    write_corpus(tmp_path / "elsewhere", 2)
+    write_files(tmp_path / "elsewhere" / "guitars", LOOK_ALIKES["guitarset"][0])
+    (tmp_path / "corpus").mkdir()
+    (tmp_path / "corpus" / "linked").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere" / "circle").symlink_to(tmp_path / "corpus")
+    assert len(load_corpus(tmp_path / "corpus", labelled=False)) == 3
+    assert len(load_corpus(f"guitarset:{tmp_path / 'corpus'}")) == 1

@@ -95,3 +95,19 @@ def test_command_scores_folders_and_draws_the_errors(cli, tmp_path):
         0.375,
     )
     assert "onset_f1 0.750" in " ".join(cli("evaluate", tmp_path / "true/b.mid", tmp_path / "found/a.json")[1].split())
+
+
+def test_parts_f1_matches_tracks_one_to_one_whatever_their_names():
+    upper, lower = (
+        [Note(i, i + 1, pitch, program=40, part=part) for i in range(4)] for part, pitch in enumerate((72, 60))
+    )
+    renamed = [Note(n.onset, n.offset, n.pitch, program=70 + n.part) for n in upper + lower]
+    merged = [Note(n.onset, n.offset, n.pitch, program=40) for n in upper + lower]
+    assert [score_notes(upper + lower, found)["parts_f1"] for found in (renamed, merged, [])] == [1, 0.5, 0]
+    assert score_notes(upper + lower, merged)["class_onset_f1"] == 1
+
+
+def test_melody_f1_counts_sung_frames_in_any_octave():
+    true = [Note(0, 1, 60, program=100), Note(0, 2, 48)]
+    scores = score_notes(true, [Note(0.5, 1, 72, program=100), Note(0, 0.5, 60, program=73)])
+    assert scores["melody_f1"] == pytest.approx(2 / 3) and "bass_f1" not in scores

@@ -10,27 +10,35 @@ from typing import Any
 
 import soundfile
 
+from hf_mt3.audio.arrays import undecoded
+from hf_mt3.audio.decoding import RemarkWarning
 from hf_mt3.audio.recording import Recording
 from hf_mt3.data.corpora import READERS
-from hf_mt3.data.schema import SCHEMA_VERSION, Piece, features, note_columns, parse_notes
-from hf_mt3.errors import InputError, first_line, require
+from hf_mt3.data.corpora.conventions import CONVENTIONS
+from hf_mt3.data.rows import notes_of_row, stored_audio
+from hf_mt3.data.schema import SCHEMA_VERSION, Piece, features, note_columns
+from hf_mt3.errors import InputError, check_choice, first_line, require
 from hf_mt3.files import StrPath
 from hf_mt3.music.instruments import CLASS_NAMES
-from hf_mt3.music.midi_reader import read_midi
+from hf_mt3.music.note_files import read_notes
 from hf_mt3.music.notes import Note
 
 _PROBLEMS_SHOWN = 20
 
 
-def load_corpus(source: StrPath | Any, *, labelled: bool = True, skip_bad_files: bool = False) -> Any:
+def load_corpus(
+    source: StrPath | Any, *, labelled: bool = True, skip_bad_files: bool = False, conventions: str = "sounding"
+) -> Any:
     """A `datasets.Dataset` with a row for each piece.
 
     `source` is a folder of `NAME.<audio>` and `NAME.mid`; `CORPUS:FOLDER` for a public corpus, as in
     `slakh:data/slakh2100_flac_redux`; a `datasets` data set with an `audio` column and `notes` or `midi`; the folder
     that one was saved to; or `hub:NAME` for one on the Hub. With `labelled=False`, notes are neither needed nor read.
     All files that cannot be used are named together: in an error, or with `skip_bad_files` in a warning.
+    `conventions` says how a public corpus is labelled: as it sounds, or as "mt3" or "yourmt3" was trained on it.
     """
     datasets = require("datasets", "train")
+    check_choice("conventions", conventions, CONVENTIONS)
     if isinstance(source, datasets.Dataset | datasets.DatasetDict):
         return _from_dataset(source, "dataset", labelled, skip_bad_files)
     corpus, _, place = str(source).partition(":")
@@ -50,11 +58,11 @@ def load_corpus(source: StrPath | Any, *, labelled: bool = True, skip_bad_files:
     if (root / "dataset_info.json").exists() or (root / "dataset_dict.json").exists():
         return _from_dataset(datasets.load_from_disk(root), root.name, labelled, skip_bad_files)
 
-    pieces = list(READERS[corpus](root))
+    pieces = list(READERS[corpus](root, conventions))
     files = [file for piece in pieces for stem in piece.stems for file in (stem.audio, stem.labels) if file]
     state = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
-    identity = (corpus, state, [(piece.name, piece.split) for piece in pieces])
-    rows = [partial(_piece_row, piece, labelled) for piece in pieces]
+    identity = (corpus, conventions, state, [(piece.name, piece.split) for piece in pieces])
+    rows = [partial(_piece_row, piece, labelled, conventions) for piece in pieces]
     return _build(rows, root.name if corpus == "folder" else corpus, str(source), (identity, labelled), skip_bad_files)
 
 
@@ -66,7 +74,7 @@ def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: st
         problems, good = [], 0
         for row in rows:
             try:
-                yield {"schema_version": SCHEMA_VERSION, "corpus": corpus} | row()
+                yield {"schema_version": SCHEMA_VERSION, "corpus": corpus, "conventions": "sounding"} | row()
                 good += 1
             except InputError as error:
                 problems.append(str(error))
@@ -90,7 +98,7 @@ def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: st
         raise
 
 
-def _piece_row(piece: Piece, labelled: bool) -> dict[str, Any]:
+def _piece_row(piece: Piece, labelled: bool, conventions: str) -> dict[str, Any]:
     stems, duration = [], 0.0
     for source in piece.stems:
         if not source.audio.exists():
@@ -100,13 +108,14 @@ def _piece_row(piece: Piece, labelled: bool) -> dict[str, Any]:
             if source.labels is None or not source.labels.exists():
                 expected = source.labels or source.audio.with_suffix(".mid")
                 raise InputError(f"{source.audio}: audio without labels (expected {expected.name})")
-            notes = source.read_notes() if source.read_notes else read_midi(source.labels)
+            notes = source.read_notes() if source.read_notes else read_notes(source.labels)
         duration = max(duration, _duration(source.audio))
         stems.append({"audio": {"path": str(source.audio), "bytes": None}, "notes": note_columns(notes)})
     annotated = list(piece.annotated) if labelled else []
     if not stems:
         raise InputError(f"{piece.name}: has no audio")
-    return {"name": piece.name, "split": piece.split, "duration": duration, "annotated": annotated, "stems": stems}
+    facts = {"name": piece.name, "split": piece.split, "duration": duration, "conventions": conventions}
+    return facts | {"annotated": annotated, "stems": stems}
 
 
 def _duration(audio: Path | bytes) -> float:
@@ -114,12 +123,13 @@ def _duration(audio: Path | bytes) -> float:
     try:  # A cut-off file shows itself only at its end.
         with soundfile.SoundFile(io.BytesIO(audio) if isinstance(audio, bytes) else audio) as file:
             file.seek(max(0, file.frames - 1))
-            if len(file.read(1)):
+            if len(file.read(1)) and abs(file.frames / file.samplerate - (recording.duration or 0)) < 0.1:
                 return file.frames / file.samplerate
     except soundfile.LibsndfileError:
         pass
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
+        warnings.simplefilter("default", RemarkWarning)
         try:
             return sum(map(len, recording.blocks(8000))) / 8000
         except UserWarning as damage:
@@ -140,19 +150,21 @@ def _from_dataset(dataset: Any, name: str, labelled: bool, skip: bool) -> Any:
     rows = (
         partial(_dataset_row, row, f"{split}/{index}", split, labelled)
         for split, part in splits.items()
-        for index, row in enumerate(part.cast_column("audio", datasets.Audio(decode=False)))
+        for index, row in enumerate(undecoded(part))
     )
     return _build(rows, name, name, ({split: part._fingerprint for split, part in splits.items()}, labelled), skip)
 
 
 def _dataset_row(row: Mapping[str, Any], name: str, split: str, labelled: bool) -> dict[str, Any]:
     try:
-        duration = _duration(row["audio"]["bytes"] or Path(row["audio"]["path"]))
-        notes = [] if not labelled else parse_notes(row["notes"]) if "notes" in row else read_midi(row["midi"])
+        audio = stored_audio(row["audio"])
+        duration = _duration(audio["bytes"] or Path(audio["path"]))
+        if (notes := notes_of_row(row) if labelled else []) is None:
+            raise InputError("has neither notes nor midi")
     except InputError as error:
         raise InputError(f"row {name}: {error}") from error
     annotated = list(row.get("annotated") or CLASS_NAMES) if labelled else []
-    stems = [{"audio": row["audio"], "notes": note_columns(notes)}]
+    stems = [{"audio": audio, "notes": note_columns(notes)}]
     return {
         "name": name,
         "split": row.get("split", split),

@@ -9,7 +9,8 @@ from hf_mt3.errors import InputError, require
 from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.music.notes import NOTE_FIELDS, Note
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
+"""Version 1 has no `conventions` column, and no `part` among the fields of its notes."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Piece:
 def features() -> Any:
     datasets = require("datasets", "train")
     value, each = datasets.Value, datasets.List
-    kinds = ("float64", "float64", "uint8", "uint8", "uint8", "bool")
+    kinds = ("float64", "float64", "uint8", "uint8", "uint8", "bool", "uint16")
     notes = {name: each(value(kind)) for name, kind in zip(NOTE_FIELDS, kinds)}
     audio = {"bytes": value("binary"), "path": value("string")}  # As `datasets.Audio`, which needs torchcodec to write.
     return datasets.Features(
@@ -46,6 +47,7 @@ def features() -> Any:
             "corpus": value("string"),
             "name": value("string"),
             "split": value("string"),
+            "conventions": value("string"),
             "duration": value("float64"),
             "annotated": each(value("string")),
             "stems": each({"audio": audio, "notes": notes}),
@@ -59,11 +61,11 @@ def note_columns(notes: Iterable[Note]) -> dict[str, list[Any]]:
 
 
 def parse_notes(notes: Mapping[str, Sequence[Any]] | Sequence[Any]) -> list[Note]:
-    """Notes from columns or from rows, as `datasets` gives either. Velocity, program and is_drum may be absent."""
+    """Notes from columns or from rows, as `datasets` gives either. All but the first three fields may be absent."""
     rows = [dict(zip(notes, row)) for row in zip(*notes.values())] if isinstance(notes, Mapping) else notes
     try:
         return [Note(**row) for row in rows]
     except TypeError as error:
         raise InputError(
-            f"a note has the fields onset, offset, pitch, velocity, program and is_drum ({error})"
+            f"a note has the fields onset, offset, pitch, velocity, program, is_drum and part ({error})"
         ) from error

@@ -93,10 +93,11 @@ def read_span(audio: Mapping[str, Any], start: float, samples: int, sampling_rat
 
 
 def _notes_in(columns: Any, start: float, history: float, seconds: float, semitones: int) -> list[Note]:
-    onset, offset, pitch, velocity, program, is_drum = (
-        columns[name].values.to_numpy(zero_copy_only=False) for name in NOTE_FIELDS
+    stored = [name for name in NOTE_FIELDS if name in columns]
+    onset, offset, pitch, velocity, program, is_drum, *part = (
+        columns[name].values.to_numpy(zero_copy_only=False) for name in stored
     )
     speed, pitch = 2 ** (semitones / 12), pitch.astype(int) + semitones * ~is_drum
     near = (onset < start + seconds) & (offset > start - history * speed) & (pitch >= 0) & (pitch < 128)
-    fields = ((onset - start) / speed, (offset - start) / speed, pitch, velocity, program, is_drum)
+    fields = ((onset - start) / speed, (offset - start) / speed, pitch, velocity, program, is_drum, *part)
     return [Note(*values) for values in zip(*(column[near].tolist() for column in fields))]

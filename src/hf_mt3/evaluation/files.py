@@ -1,5 +1,6 @@
 """Scoring files and folders, and a picture of the errors."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from hf_mt3.errors import InputError
 from hf_mt3.evaluation.matching import match_notes
 from hf_mt3.evaluation.scores import drum_kind
 from hf_mt3.files import find_files
-from hf_mt3.music.note_files import NOTE_ENDINGS
+from hf_mt3.music.midi.reader import MIDI_ENDINGS
+from hf_mt3.music.note_files import NOTE_ENDINGS, read_notes
 from hf_mt3.music.notes import Note
 from hf_mt3.music.pictures import plot_layers
 
@@ -37,11 +39,28 @@ def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | 
 
 
 def _note_files(folder: Path) -> dict[str, Path]:
-    """MIDI files if there are any, so that a corpus's index tables are not taken for notes."""
-    for endings in (NOTE_ENDINGS[:2], (".json",), (".csv",)):
-        if files := [file for file in find_files(folder, endings) if file.parent.suffix != ".stems"]:
-            return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
-    raise InputError(f"{folder}: holds no MIDI, JSON or CSV files")
+    """One file for each name. Beside the folder's main format, a file that holds no notes is an index or the like."""
+    files = [file for file in find_files(folder, NOTE_ENDINGS) if file.parent.suffix != ".stems"]
+    if not files:
+        raise InputError(f"{folder}: holds no MIDI files, JSON files or tables")
+    files.sort(key=lambda file: NOTE_ENDINGS.index(file.suffix.lower()))
+    named: dict[str, Path] = {}
+    for file in files:
+        name = file.relative_to(folder).with_suffix("").as_posix()
+        if name not in named and (
+            file.suffix.lower() in (*MIDI_ENDINGS, files[0].suffix.lower()) or _holds_notes(file)
+        ):
+            named[name] = file
+    return dict(sorted(named.items()))
+
+
+def _holds_notes(file: Path) -> bool:
+    try:
+        read_notes(file)
+    except InputError as error:
+        warnings.warn(f"skipped {error}", stacklevel=2)
+        return False
+    return True
 
 
 def plot_errors(reference: Sequence[Note], estimate: Sequence[Note]) -> Any:

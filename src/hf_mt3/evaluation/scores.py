@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from math import ceil, floor
 from statistics import fmean
 
 import numpy as np
 
 from hf_mt3.evaluation.matching import match_notes
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, class_name
-from hf_mt3.music.notes import Note
+from hf_mt3.music.notes import Note, by_track, merge_parts
 
 Scores = dict[str, float]
 
 FRAME_RATE = 62.5
+_MELODY_FRAME_RATE = 100
 GRANULARITIES: dict[str, Callable[[Note], Hashable]] = {
     "flat": lambda note: note.is_drum,
     "midi_class": lambda note: note.instrument // 8,
@@ -24,10 +26,11 @@ _KICK_SNARE_HI_HAT = (35, 36, 38, 40, 22, 26, 42, 44, 46)
 
 def score_notes(reference: Sequence[Note], estimate: Sequence[Note]) -> Scores:
     """Every score for one recording. A score with nothing to find, such as drum F1 without drums, is left out."""
+    scores = _track_scores(*([note for note in notes if not note.is_drum] for notes in (reference, estimate)))
+    reference, estimate = merge_parts(reference), merge_parts(estimate)  # The papers know one track for each program.
     true, found = ([note for note in notes if not note.is_drum] for notes in (reference, estimate))
-    scores: Scores = {}
     if true:
-        scores |= _rates("frame", *_frame_counts(true, found))
+        scores |= _rates("frame", *_frame_counts(*map(_pitch_spans, (true, found))))
         for name, offsets in (("onset", False), ("onset_offset", True)):
             scores |= _rates(
                 name, len(match_notes(true, found, lambda note: note.pitch, offsets)), len(true), len(found)
@@ -73,6 +76,25 @@ def drum_kind(note: Note) -> int:
     return 2 if kind == 3 else kind
 
 
+def _track_scores(true: list[Note], found: list[Note]) -> Scores:
+    scores = {"parts_f1": _parts_f1(true, found)} if true else {}
+    for name, instrument_class in (("melody_f1", "singing"), ("bass_f1", "bass")):
+        played, heard = ([n for n in notes if class_name(n.program) == instrument_class] for notes in (true, found))
+        if played:
+            both, in_played, in_heard = _frame_counts(*map(_pitch_class_spans, (played, heard)))
+            scores[name] = 2 * both / max(1, in_played + in_heard)
+    return scores
+
+
+def _parts_f1(true: list[Note], found: list[Note]) -> float:
+    """Onset F1 when each estimated track stands for at most one true track, whatever its name."""
+    from scipy.optimize import linear_sum_assignment
+
+    played, heard = (list(by_track(notes).values()) for notes in (true, found))
+    hits = np.array([[len(match_notes(one, other, lambda note: note.pitch)) for other in heard] for one in played])
+    return 2 * float(hits[linear_sum_assignment(hits, maximize=True)].sum()) / (len(true) + len(found))
+
+
 def _with_pitch(group: Callable[[Note], Hashable]) -> Callable[[Note], Hashable]:
     return lambda note: (note.pitch, group(note))
 
@@ -86,20 +108,31 @@ def _rates(name: str, hits: int, true: int, found: int) -> Scores:
     return {f"{name}_precision": precision, f"{name}_recall": recall, f"{name}_f1": 2 * hits / (true + found)}
 
 
-def _frame_counts(true: list[Note], found: list[Note]) -> tuple[int, int, int]:
+Span = tuple[int, int, int]
+"""A row of a roll, its first frame, and the frame after its last."""
+
+
+def _pitch_spans(notes: list[Note]) -> list[Span]:
+    """As Magenta counts frames, with every note at least 50 ms long."""
+    return [(n.pitch, floor(n.onset * FRAME_RATE), ceil(max(n.offset, n.onset + 0.05) * FRAME_RATE)) for n in notes]
+
+
+def _pitch_class_spans(notes: list[Note]) -> list[Span]:
+    """Labels of sung melodies are often in another octave than the singer."""
+    return [(n.pitch % 12, round(n.onset * _MELODY_FRAME_RATE), round(n.offset * _MELODY_FRAME_RATE)) for n in notes]
+
+
+def _frame_counts(true: list[Span], found: list[Span]) -> tuple[int, int, int]:
     """Cells of the piano roll that are in both, in the true roll, and in the found one."""
     in_true, in_found, in_either = map(_cells_covered, (true, found, true + found))
     return in_true + in_found - in_either, in_true, in_found
 
 
-def _cells_covered(notes: list[Note]) -> int:
-    """Counted from the notes' ends, with the pitches laid end to end: no roll is ever built."""
-    if not notes:
+def _cells_covered(spans: list[Span]) -> int:
+    """Counted from the spans' ends, with the rows laid end to end: no roll is ever built."""
+    if not spans:
         return 0
-    spans = np.array(sorted((n.pitch, n.onset, max(n.offset, n.onset + 0.05)) for n in notes))
-    starts, ends = (
-        (spans[:, 0] * 2**40 + rounded(spans[:, column] * FRAME_RATE)).astype(np.int64)
-        for column, rounded in ((1, np.floor), (2, np.ceil))
-    )
+    rows, starts, ends = np.array(sorted(spans), np.int64).T
+    starts, ends = starts + rows * 2**40, ends + rows * 2**40
     reached = np.append(starts[0], np.maximum.accumulate(ends)[:-1])
     return int(np.maximum(ends - np.maximum(starts, reached), 0).sum())

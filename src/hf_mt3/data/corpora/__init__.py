@@ -1,4 +1,7 @@
-"""One reader for each corpus. A reader only lists files; `data.loading` opens and checks them."""
+"""One reader for each corpus. A reader only lists files; `data.loading` opens and checks them.
+
+Each takes the folder and the name of the `conventions` that its labels should follow.
+"""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -6,7 +9,7 @@ from pathlib import Path
 from hf_mt3.data.corpora import drums, ensembles, folder, guitars, nsynth, pianos, singing, slakh
 from hf_mt3.data.schema import Piece
 
-READERS: dict[str, Callable[[Path], Iterator[Piece]]] = {
+READERS: dict[str, Callable[[Path, str], Iterator[Piece]]] = {
     "folder": folder.read,
     "slakh": slakh.read,
     "maestro": pianos.read_maestro,

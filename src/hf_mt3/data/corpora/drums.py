@@ -18,7 +18,7 @@ _ENST_PITCHES = {
 }  # fmt: skip
 
 
-def read_enst(root: Path) -> Iterator[Piece]:
+def read_enst(root: Path, conventions: str) -> Iterator[Piece]:
     """Drummer 3 is the usual test set. A take's accompaniment is a stem without notes."""
     for labels in find(root, "drummer_*/annotation/*.txt"):
         drummer = labels.parent.parent
@@ -41,7 +41,7 @@ def _enst_hits(path: Path) -> list[Note]:
     return hits
 
 
-def read_egmd(root: Path) -> Iterator[Piece]:
+def read_egmd(root: Path, conventions: str) -> Iterator[Piece]:
     """Also its parent, the Groove MIDI Dataset, whose index has the same columns."""
     index = next(iter(find(root, "e-gmd-v*.csv")), None) or find_one(root, "info.csv")
     for row in read_table(index, ("split", "midi_filename", "audio_filename")):

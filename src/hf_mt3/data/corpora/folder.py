@@ -1,21 +1,31 @@
-"""A plain folder: `NAME.<audio>` beside `NAME.mid`."""
+"""A plain folder: `NAME.<audio>` beside `NAME.mid`, or beside its notes in any other format."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from hf_mt3.audio.decoding import AUDIO_ENDINGS
+from hf_mt3.audio.finding import is_recording
 from hf_mt3.data.schema import Piece, Source
 from hf_mt3.files import find_files
-from hf_mt3.music.midi_reader import MIDI_ENDINGS
+from hf_mt3.music.midi.reader import MIDI_ENDINGS
+from hf_mt3.music.note_files import NOTE_ENDINGS
 
 _SPLITS = {"valid": "validation", "val": "validation", "validation": "validation", "test": "test"}
 
 
-def read(root: Path) -> Iterator[Piece]:
+def read(root: Path, conventions: str) -> Iterator[Piece]:
     """Folders named `validation` or `test` give the split. A folder `NAME.stems` of such pairs replaces the mix."""
-    labels = {file.with_suffix(""): file for file in find_files(root, MIDI_ENDINGS)}
-    audio = {file.with_suffix(""): file for file in find_files(root, AUDIO_ENDINGS)}
+    files = find_files(root)
+    audio = {
+        file.with_suffix(""): file for file in files if file.suffix.lower() not in NOTE_ENDINGS and is_recording(file)
+    }
+    # A table without a recording is an index or the like, but MIDI without one has lost its audio.
+    labels = {
+        file.with_suffix(""): file
+        for ending in reversed(NOTE_ENDINGS)
+        for file in files
+        if file.suffix.lower() == ending and (ending in MIDI_ENDINGS or file.with_suffix("") in audio)
+    }
     mixes, stems = {}, defaultdict(list)
     for name in sorted(audio.keys() | labels.keys()):
         source = Source(audio.get(name, name.with_name(f"{name.name}.wav")), labels.get(name))

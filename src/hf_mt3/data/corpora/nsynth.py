@@ -18,7 +18,7 @@ _PROGRAMS = {
 }
 
 
-def read(root: Path) -> Iterator[Piece]:
+def read(root: Path, conventions: str) -> Iterator[Piece]:
     for index in find(root, "examples.json"):
         split = {"valid": "validation", "test": "test"}.get(index.parent.name.removeprefix("nsynth-"), "train")
         for name, example in read_json(index).items():

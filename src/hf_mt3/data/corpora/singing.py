@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hf_mt3.audio.decoding import AUDIO_ENDINGS
+from hf_mt3.audio.finding import AUDIO_ENDINGS
 from hf_mt3.data.corpora.common import find_one
 from hf_mt3.data.schema import Piece, Source
 from hf_mt3.errors import InputError, first_line
@@ -15,11 +15,11 @@ from hf_mt3.music.note_files import read_json
 from hf_mt3.music.notes import Note
 
 
-def read_mir_st500(root: Path) -> Iterator[Piece]:
+def read_mir_st500(root: Path, conventions: str) -> Iterator[Piece]:
     return _songs(root, find_one(root, "MIR-ST500_corrected.json"), last_for_training=400)
 
 
-def read_cmedia(root: Path) -> Iterator[Piece]:
+def read_cmedia(root: Path, conventions: str) -> Iterator[Piece]:
     return _songs(root, find_one(root, "Cmedia_train_gt.json"), last_for_training=100)
 
 

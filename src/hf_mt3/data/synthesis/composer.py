@@ -1,6 +1,8 @@
 """Generated music: a key, a pulse and a chord progression, and the parts that players build on them."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -54,7 +56,8 @@ class Song:
     def _within(classes: list[int], low: int, high: int) -> list[int]:
         return [pitch for pitch in range(low, high + 1) if pitch % 12 in classes]
 
-    def melody(self, low: int, high: int, shortest: float = 0.09) -> list[Note]:
+    def melody(self, low: int, high: int, shortest: float = 0.09, repeats: float = 0.0) -> list[Note]:
+        """`repeats` is the further share of notes that stay on their pitch, as syllables do."""
         rng, pitches = self.rng, self._within(self.scale, low, high)
         lengths = pick(
             rng, ((0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 0.75, 1), (0.5, 0.5, 1, 1, 1.5, 2), (1, 1, 2, 3))
@@ -66,10 +69,16 @@ class Song:
                 if beat * self.beat < breath + 0.6:
                     continue
                 breath += rng.uniform(3, 7)
-            place = abs(place + pick(rng, (-1, -1, -1, 1, 1, 1, 0, 0, -2, 2, -3, 3, -4, 5)))
+            step = pick(rng, (-1, -1, -1, 1, 1, 1, 0, 0, -2, 2, -3, 3, -4, 5))
+            place = abs(place + step * (rng.random() >= repeats))
             place = max(0, min(place, 2 * (len(pitches) - 1) - place))
             notes.append(self._note(beat, length, pitches[place] + (rng.random() < 0.05), rng.normal(85, 8)))
         return notes
+
+    def harmony(self, line: list[Note], steps: int = 2) -> list[Note]:
+        """A second voice in the line's rhythm, so many steps of the scale above it."""
+        pitches = self._within(self.scale, 0, 127)
+        return [replace(note, pitch=pitches[bisect_left(pitches, note.pitch) + steps]) for note in line]
 
     def chorale(self, centres: tuple[int, ...]) -> list[list[Note]]:
         """Voices that move together, mostly by small steps, with a passing note here and there."""

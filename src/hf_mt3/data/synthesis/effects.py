@@ -9,7 +9,6 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from hf_mt3.data.synthesis.dsp import (
     RATE,
-    add_at,
     band,
     convolved,
     filtered,
@@ -20,30 +19,37 @@ from hf_mt3.data.synthesis.dsp import (
     random_response,
     rms,
 )
+from hf_mt3.data.synthesis.noises import background
 from hf_mt3.data.synthesis.player import interpolate
-from hf_mt3.music.notes import Note
 
 
-def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
-    """The thumps, clicks and scrapes of pedals, frets, keys and lips, for an instrument at unit loudness.
+def amplified(waveform: np.ndarray, drive: float, rng: Generator) -> np.ndarray:
+    """Through a valve amplifier and its cabinet. A drive of 1 is a slight crunch, and 30 is metal."""
+    tightened = filtered(waveform, band(log_uniform(rng, 30, 500) if drive > 2 else 20, 5000, 1))
+    bias = rng.uniform(0, 0.3)
+    driven = np.tanh(tightened / rms(tightened) * drive + bias) - np.tanh(bias)
+    cabinet = band(70 if drive > 2 else 30, rng.uniform(2500, pick(rng, (5000, 5000, 2e4))), rng.uniform(1.5, 3))
+    return filtered(driven, cabinet, random_response(rng, 3, 5))
 
-    Without them, a model takes every faint knock in a real recording for a drum.
-    """
-    track, loudest = np.zeros(length, np.float32), rng.uniform(-22, -2)
-    for _ in range(rng.poisson(log_uniform(rng, 0.3, 3) * length / RATE)):
-        note, low, size = pick(rng, notes), log_uniform(rng, 30, 5000), int(log_uniform(rng, 150, 3000))
-        sound = filtered(noise(rng, size), band(low, low * rng.uniform(1.5, 8)), random_response(rng, 5, 3))
-        sound *= pick(rng, (np.exp(-np.linspace(0, 6, size)), np.hanning(size)))
-        seconds = pick(rng, (note.onset, note.offset, note.offset + rng.uniform(0, 0.4))) - rng.uniform(0, 0.04)
-        add_at(track, seconds, sound / rms(sound) * gain(loudest - rng.uniform(0, 18)))
-    return track
+
+def compressed(waveform: np.ndarray, rng: Generator) -> np.ndarray:
+    level = uniform_filter1d(maximum_filter1d(np.abs(waveform), 800), 800) / rms(waveform)
+    return waveform * np.maximum(level, rng.uniform(0.5, 2)) ** -rng.uniform(0.3, 0.8)
+
+
+def produced_voice(waveform: np.ndarray, rng: Generator) -> np.ndarray:
+    """A voice as records have it: levelled, thinned, and perhaps with an echo."""
+    waveform = filtered(compressed(waveform, rng), band(log_uniform(rng, 70, 300), 2e4, 1.5))
+    if rng.random() < 0.3:
+        delay = int(rng.uniform(0.07, 0.4) * RATE)
+        waveform[delay:] += np.float32(gain(-rng.uniform(10, 22))) * waveform[:-delay]
+    return waveform
 
 
 def colour(waveform: np.ndarray, program: int, rng: Generator) -> np.ndarray:
     """One instrument's own chain: overdrive, tremolo and chorus if it is electric, then its body and its microphone."""
-    if program in (18, 27, 28, 29, 30, 34) and rng.random() < 0.4:
-        driven = np.tanh(waveform / rms(waveform) * log_uniform(rng, 0.3, 4) + 0.1)
-        waveform = filtered(driven - np.tanh(0.1), band(70, rng.uniform(2500, 5000)))
+    if program in (18, 27, 28, 29, 30, 33, 34) and rng.random() < 0.3:
+        waveform = amplified(waveform, log_uniform(rng, 0.2, 1.2), rng)
     electric = program in (4, 5, 11, 16, 17, 18, 26, 27, 29, 30) or 48 <= program < 55 or 80 <= program < 96
     if electric and rng.random() < 0.15:
         waveform = waveform * (
@@ -75,29 +81,16 @@ def in_room(waveform: np.ndarray, room: np.ndarray, wet_decibels: float) -> np.n
     return waveform + np.float32(gain(wet_decibels)) * convolved(waveform, room)
 
 
-def background(length: int, rng: Generator) -> np.ndarray:
-    """Hiss, rumble, mains hum and small knocks, at unit loudness."""
-    slope = rng.uniform(0, 1.1)
-    sound = filtered(noise(rng, length), lambda hz: (hz + 30) ** -slope, random_response(rng, 4, 1.5))
-    sound /= rms(sound)
-    if rng.random() < 0.2:
-        cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
-        sound += np.resize(sum(rng.random() ** 2 / k * np.sin(k * cycle) for k in range(1, 6)), length)
-    for _ in range(rng.poisson(pick(rng, (0, 0.5)) * length / RATE)):
-        low, size = log_uniform(rng, 60, 3000), int(log_uniform(rng, 200, 4000))
-        knock = filtered(noise(rng, size), band(low, 3 * low)) * np.exp(-np.linspace(0, 5, size))
-        add_at(sound, rng.uniform(0, length / RATE), knock / rms(knock) * rng.uniform(0.5, 3))
-    return sound / rms(sound)
-
-
 def master(mix: np.ndarray, rng: Generator) -> np.ndarray:
-    """The chain after the mixer: equaliser, compressor, noise and perhaps a lossy codec."""
+    """The chain after the mixer: equaliser, compressor, clipping, noise and perhaps a lossy codec."""
     low, high = log_uniform(rng, 15, pick(rng, (40, 60, 180))), pick(rng, (2e4, 2e4, 2e4, log_uniform(rng, 3000, 8000)))
     mix = filtered(mix, random_response(rng, rng.uniform(0, 3), 1), band(low, high, pick(rng, (1, 2, 4))))
     mix /= rms(mix)
     if rng.random() < 0.3:
-        level = uniform_filter1d(maximum_filter1d(np.abs(mix), 800), 800)
-        mix *= np.maximum(level, rng.uniform(0.5, 2)) ** -rng.uniform(0.3, 0.8)
+        mix = compressed(mix, rng)
+    if rng.random() < 0.1:
+        ceiling = np.abs(mix).max() * gain(-rng.uniform(3, pick(rng, (12, 30))))
+        mix = mix.clip(-ceiling, ceiling).astype(np.float32)
     mix = mix / rms(mix) + np.float32(gain(-rng.uniform(22, 65))) * background(len(mix), rng)
     mix *= 0.9 / np.abs(mix).max()
     if rng.random() < 0.12:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import soxr
+from numpy.random import Generator
 
-from hf_mt3.audio.decoding import AUDIO_ENDINGS
+from hf_mt3.audio.finding import AUDIO_ENDINGS
 from hf_mt3.audio.recording import load_audio
-from hf_mt3.data.synthesis.dsp import RATE, SAMPLE_RATE, Sample, Timbre, rms
+from hf_mt3.data.synthesis.dsp import RATE, SAMPLE_RATE, Sample, Timbre, pick, rms
 from hf_mt3.errors import InputError, require
-from hf_mt3.files import StrPath
+from hf_mt3.files import StrPath, find_files
 
 _SAMPLE_SECONDS = 4.0
 _DRUM_BANK = 128
@@ -24,7 +25,8 @@ class SoundLibrary:
     """The sounds under `path`, or none.
 
     It holds General MIDI SoundFonts (`.sf2`, `.sf3`), folders `PROGRAM-name` of single notes named `PITCH.flac` or
-    `PITCH-VELOCITY.flac`, and a folder `drums` of hits named `PITCH-anything.flac`. Any audio format will do.
+    `PITCH-VELOCITY.flac`, a folder `drums` of hits named `PITCH-anything.flac`, and a folder `speech` with a
+    recording of each speaker, whose voices are made to sing. Any audio format will do.
     """
 
     def __init__(self, path: StrPath | None = None) -> None:
@@ -34,13 +36,16 @@ class SoundLibrary:
         self.fonts = [_SoundFont(entry) for entry in entries if entry.suffix.lower() in (".sf2", ".sf3")]
         self.sampled: dict[int, list[Timbre]] = defaultdict(list)
         self.hits: dict[int, list[Path]] = defaultdict(list)
+        self.speech: list[Path] = []
         for folder in filter(Path.is_dir, entries):
-            if folder.name == "drums":
+            if folder.name == "speech":
+                self.speech = find_files(folder, AUDIO_ENDINGS)
+            elif folder.name == "drums":
                 for numbers, file in _numbered_files(folder):
                     self.hits[numbers[0]].append(file)
             elif (program := re.match(r"\d+", folder.name)) and (files := _numbered_files(folder)):
                 self.sampled[int(program[0])].append(partial(_nearest_file, files))
-        if path is not None and not (self.fonts or self.sampled or self.hits):
+        if path is not None and not (self.fonts or self.sampled or self.hits or self.speech):
             raise InputError(f"{path}: holds no SoundFont and no folder of samples")
 
     def timbres(self, program: int) -> list[Timbre]:
@@ -52,6 +57,10 @@ class SoundLibrary:
         kits = [(font, kit) for font in self.fonts for kit in _DRUM_KITS if font.has(_DRUM_BANK, kit)]
         in_fonts: list[Timbre] = [partial(font.hit, kit) for font, kit in kits]
         return in_fonts + 2 * [partial(_nearest_file, [([pitch], file)]) for file in self.hits.get(pitch, [])]
+
+    def talk(self, rng: Generator) -> np.ndarray:
+        waveform = load_audio(pick(rng, self.speech), RATE)
+        return waveform / rms(waveform)
 
 
 class _SoundFont:

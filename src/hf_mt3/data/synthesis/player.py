@@ -1,6 +1,7 @@
 """Notes and a timbre to a waveform, with a player's intonation, vibrato, swells and slurs."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
@@ -36,6 +37,10 @@ class Manner:
     slur: float = 0.0
     """The chance that a note that touches the one before has no attack of its own."""
     glide: float = 0.0
+    slide: float = 0.0
+    """The chance that a slur is a slide through every pitch on the way."""
+    tremolo: float = 0.0
+    """How far the loudness swings with the vibrato, as a flute's does."""
 
 
 def draw_manner(program: int, rng: Generator) -> Manner:
@@ -44,14 +49,16 @@ def draw_manner(program: int, rng: Generator) -> Manner:
         return Manner(False, log_uniform(rng, 0.02, 0.09 if family == "piano" else 0.3), size, intonation=0.015)
     if family in ("guitar", "bass", "other"):
         vibrato, slur = pick(rng, (0, 0, 0.15)) * rng.random(), pick(rng, (0, 0.1, 0.25))
-        return Manner(program in (29, 30, 38, 39), log_uniform(rng, 0.01, 0.06), size, 0.05, vibrato, 0, slur, 0.02)
+        sustains, release = program in (29, 30, 38, 39), log_uniform(rng, 0.01, 0.06)
+        return Manner(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02)
     if family in ("organ", "synth_lead"):
-        return Manner(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
+        manner = Manner(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
+        return _extravagant(manner, rng) if family == "synth_lead" and rng.random() < 0.6 else manner
     if family == "synth_pad" or program in range(48, 56):
         return Manner(
             True, log_uniform(rng, 0.04, 0.25), size, 0.02, swell=rng.uniform(0, 0.2), slur=pick(rng, (0, 0.5))
         )
-    return Manner(
+    manner = Manner(
         sustains=True,
         release=log_uniform(rng, 0.015, 0.07),
         size=size,
@@ -60,7 +67,16 @@ def draw_manner(program: int, rng: Generator) -> Manner:
         swell=rng.uniform(0.05, 0.35),
         slur=rng.uniform(0.1, 0.9),
         glide=rng.uniform(0, 0.05) if family == "strings" or program == 57 else 0.008,
+        tremolo=rng.uniform(0, 0.6) if family == "pipe" else pick(rng, (0, 0.3)) * rng.random(),
     )
+    return _extravagant(manner, rng) if rng.random() < 0.12 else manner
+
+
+def _extravagant(manner: Manner, rng: Generator) -> Manner:
+    """With a vibrato of up to a semitone to each side, or with slides."""
+    if rng.random() < 0.4:
+        return replace(manner, vibrato=rng.uniform(0.4, 1.1))
+    return replace(manner, slur=0.9, slide=rng.uniform(0.3, 0.9))
 
 
 def play(
@@ -72,14 +88,15 @@ def play(
     """
     track, heard = np.zeros(length, np.float32), []
     vibrato_rate, dynamic_range = rng.uniform(4.5, 7), rng.uniform(1.2, 2.0)
-    for previous, note in zip([None, *notes], notes):
-        leap = 0
-        if previous and abs(note.onset - previous.offset) < 0.04 and rng.random() < manner.slur:
-            leap = previous.pitch - note.pitch if manner.sustains or abs(previous.pitch - note.pitch) < 4 else 0
-        held = min(note.offset, length / RATE) - note.onset
-        time = np.arange(int((held + 5 * manner.release) * CONTROL_RATE) + 2) / CONTROL_RATE
-        pitch = note.pitch + tuning + _pitch_curve(time, leap, vibrato_rate, manner, rng)
-        envelope = _envelope(time, held, bool(leap), manner, rng) * (note.velocity / 100) ** dynamic_range
+    leaps, slides = _slurs(notes, manner, rng)
+    for note, leap, slide, next_slide in zip(notes, leaps, slides, [*slides[1:], 0.0]):
+        # A slide starts early, so that the note's onset is where its pitch arrives.
+        held = min(note.offset, length / RATE) - note.onset + slide - next_slide
+        time = np.arange(int((max(held, 0) + 5 * manner.release) * CONTROL_RATE) + 2) / CONTROL_RATE
+        swing = _vibrato(time, vibrato_rate, rng)
+        pitch = note.pitch + tuning + _pitch_curve(time, leap, slide, manner, rng) + manner.vibrato * swing
+        envelope = _envelope(time, held, bool(leap), manner, rng) * np.exp(manner.tremolo * swing)
+        envelope = to_audio_rate(envelope) * (note.velocity / 100) ** dynamic_range
         skip = rng.uniform(0.08, 0.35 if manner.sustains else 0.12) if leap else 0.0
 
         sound, audible = np.zeros(len(envelope), np.float32), 0.0
@@ -91,9 +108,21 @@ def play(
                 audible = max(audible, len(read) / RATE)
         if audible:
             sound *= envelope
-            add_at(track, note.onset - (_rise_time(sound) if manner.glide and manner.swell else 0), sound)
-            heard.append(replace(note, offset=note.onset + min(held, audible)))
+            add_at(track, note.onset - slide - (_rise_time(sound) if manner.glide and manner.swell else 0), sound)
+            heard.append(replace(note, offset=note.onset + max(0.03, min(held, audible) - slide)))
     return track, heard
+
+
+def _slurs(notes: list[Note], manner: Manner, rng: Generator) -> tuple[list[int], list[float]]:
+    """For each note, how far above it the note lies that it is slurred from, and the seconds that it slides."""
+    leaps, slides = [0] * len(notes), [0.0] * len(notes)
+    for index, (previous, note) in enumerate(pairwise(notes), 1):
+        leap = previous.pitch - note.pitch
+        if abs(note.onset - previous.offset) < 0.04 and rng.random() < manner.slur:
+            leaps[index] = leap if manner.sustains or abs(leap) < 4 else 0
+        if 0 < abs(leaps[index]) <= 9 and rng.random() < manner.slide:
+            slides[index] = min(rng.uniform(0.06, 0.9), 0.5 * (previous.offset - previous.onset))
+    return leaps, slides
 
 
 def _rise_time(sound: np.ndarray) -> float:
@@ -102,15 +131,19 @@ def _rise_time(sound: np.ndarray) -> float:
     return min(0.06, 0.008 + int(np.argmax(size > 0.45 * size.max())) / RATE)
 
 
-def _pitch_curve(time: np.ndarray, leap: int, vibrato_rate: float, manner: Manner, rng: Generator) -> np.ndarray:
+def _vibrato(time: np.ndarray, rate: float, rng: Generator) -> np.ndarray:
+    depth = rng.uniform(0.4, 1.2) * np.minimum(1, time / log_uniform(rng, 0.03, 0.5))
+    return depth * np.sin(2 * np.pi * rate * rng.uniform(0.9, 1.1) * time + rng.uniform(0, 7))
+
+
+def _pitch_curve(time: np.ndarray, leap: int, slide: float, manner: Manner, rng: Generator) -> np.ndarray:
     curve = np.full(len(time), rng.normal(0, manner.intonation))
     if manner.swell:
         curve += 0.5 * manner.intonation * wander(rng, len(time), 0.25 * CONTROL_RATE)
         curve += rng.normal(-1, 1.5) * manner.intonation * np.exp(-time / 0.04)
-    if manner.vibrato:
-        depth = manner.vibrato * rng.uniform(0.3, 1.2) * np.minimum(1, time / rng.uniform(0.05, 0.5))
-        curve += depth * np.sin(2 * np.pi * vibrato_rate * rng.uniform(0.9, 1.1) * time + rng.uniform(0, 7))
-    if leap and manner.glide:
+    if slide:
+        curve += leap * np.maximum(0, 1 - time / (slide + 0.02))
+    elif leap and manner.glide:
         curve += np.clip(leap, -3, 3) * np.exp(-time / (manner.glide * rng.uniform(0.1, 1) + 1e-3))
     return curve
 
@@ -123,7 +156,7 @@ def _envelope(time: np.ndarray, held: float, slurred: bool, manner: Manner, rng:
         envelope *= np.exp(manner.swell * wander(rng, len(time), rng.uniform(0.3, 1) * CONTROL_RATE))
         envelope *= np.minimum(1, 0.2 + time / log_uniform(rng, 0.005, 0.12))
     envelope[-1] = 0
-    return to_audio_rate(envelope)
+    return envelope
 
 
 def _read(sample: Sample, pitch: np.ndarray, skip: float, sustains: bool) -> np.ndarray:

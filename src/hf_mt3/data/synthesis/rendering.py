@@ -1,29 +1,29 @@
 """Parts to stems, stems to a mix, and many mixes to a training corpus."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.stems import Stem, notes_of
-from hf_mt3.data.synthesis import effects
+from hf_mt3.data.synthesis import effects, noises
 from hf_mt3.data.synthesis.arranger import Arranger
-from hf_mt3.data.synthesis.drums import play_drums
+from hf_mt3.data.synthesis.casting import SYNTHESISERS, play_part
 from hf_mt3.data.synthesis.dsp import RATE, gain, pick, rms
 from hf_mt3.data.synthesis.library import SoundLibrary
-from hf_mt3.data.synthesis.performance import perform, single_line
-from hf_mt3.data.synthesis.player import draw_manner, play
-from hf_mt3.data.synthesis.timbres import invent_timbre
-from hf_mt3.data.synthesis.voice import sing
+from hf_mt3.data.synthesis.orchestration import Parts
+from hf_mt3.data.synthesis.performance import perform
 from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath, atomic_file
-from hf_mt3.music.instruments import SINGING_VOICE, class_name
-from hf_mt3.music.midi_writer import write_midi
-from hf_mt3.music.notes import Note, trim_overlaps
+from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE, class_name
+from hf_mt3.music.midi.writer import write_midi
+from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overlaps
 
+_BLEED_CHANCE = 0.06
+_DRY_CHANCE = 0.1
+"""Of a piece with no room, microphone or noise, as a sequencer writes it."""
 _MAX_SECONDS = 3600
 PIECE_SECONDS = 12.0
 """Short pieces give the most timbres and rooms for an hour of audio."""
@@ -55,20 +55,18 @@ class Rendering:
 
 
 def render(notes: Iterable[Note], sounds: StrPath | None = None, *, seed: int = 0, humanize: bool = False) -> Rendering:
-    """Play `notes`, one stem for each instrument, with timbres and a room drawn from `seed`.
+    """Play `notes`, one stem for each track, with timbres and a room drawn from `seed`.
 
     `sounds` is a SoundFont or a folder of SoundFonts and samples; without it every timbre is synthesised. `humanize`
     adds a player's timing, dynamics and pedal. The result's notes are always those that can be heard in it.
     """
-    by_instrument = defaultdict(list)
-    for note in trim_overlaps(notes):
-        by_instrument[note.instrument].append(note)
-    if not by_instrument:
+    parts = list(by_track(trim_overlaps(notes)).values())
+    if not parts:
         raise InputError("there are no notes to render")
-    if max(note.offset for part in by_instrument.values() for note in part) > _MAX_SECONDS:
+    if max(note.offset for part in parts for note in part) > _MAX_SECONDS:
         raise InputError(f"the notes last longer than the {_MAX_SECONDS // 60} minutes that can be rendered at once")
     rng = np.random.default_rng(seed)
-    parts = perform(list(by_instrument.values()), rng) if humanize else list(by_instrument.values())
+    parts = perform(parts, rng) if humanize else parts
     return _render_parts(parts, SoundLibrary(sounds), max(note.offset for part in parts for note in part) + 1, rng)
 
 
@@ -83,60 +81,65 @@ def render_corpus(
 ) -> Iterator[Path]:
     """Write re-orchestrated excerpts and generated pieces, yielding each. Those already there are kept."""
     library, arranger = SoundLibrary(sounds), Arranger(midi_files, PIECE_SECONDS)
+
+    def draw(rng: Generator, kind: str | None) -> Rendering:
+        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, 1.5)))
+        parts = [[note.moved(lead_in) for note in part] for part in arranger.draw(rng, kind)]
+        return _render_parts(parts and perform(parts, rng), library, PIECE_SECONDS, rng)
+
     for index in range(pieces):
         path = folder / f"{seed}-{index:06}.flac"
         if not path.exists():
             rng = np.random.default_rng([seed, index])
-            lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, 1.5)))
-            parts = [[note.moved(lead_in) for note in part] for part in arranger.draw(rng, only)]
-            _render_parts(parts and perform(parts, rng), library, PIECE_SECONDS, rng).save(path, stems=stems)
+            piece = draw(rng, only)
+            if len(piece.stems) == 1 and rng.random() < _BLEED_CHANCE:
+                piece = _with_bleed(piece, draw(rng, None), rng)
+            piece.save(path, stems=stems)
         yield path
 
 
-def _render_parts(parts: list[list[Note]], library: SoundLibrary, seconds: float, rng: Generator) -> Rendering:
-    length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.1), -0.3, 0.3))
+def _render_parts(parts: Parts, library: SoundLibrary, seconds: float, rng: Generator) -> Rendering:
+    length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.08), -0.25, 0.25))
     room, wet = effects.draw_room(rng), rng.uniform(*pick(rng, ((-32, -15), (-20, -5), (-12, 3))))
-    stems = []
+    is_dry = rng.random() < (_DRY_CHANCE if not _is_electronic(parts) else 0.5)
+    waveforms, played = [], []
     for part in parts:
         part = [note for note in part if note.onset < seconds - 0.03]
-        waveform, heard = _play_part(part, library, tuning, length, rng) if part else (np.zeros(0), [])
+        waveform, heard = play_part(part, library, tuning, length, rng) if part else (np.zeros(0), [])
         if heard and waveform.any():
             instrument = heard[0].instrument
             close = class_name(instrument) in ("drums", "bass", "singing")
-            decibels = rng.normal(2 * close, 2.8)
-            if heard[0].is_drum:
-                decibels -= pick(rng, (0, 1)) * rng.uniform(0, 18)  # Drums can lie far back in a mix.
-            elif rng.random() < 1 / (1 + len(parts)):
-                waveform = waveform + _loudness(waveform) * effects.handling(heard, length, rng)
-            waveform = effects.in_room(effects.colour(waveform, instrument, rng), room, wet + rng.normal(-5 * close, 2))
-            level = gain(decibels) / _loudness(waveform)
-            stems.append(Stem(waveform * np.float32(level), heard))
-    if not stems:
-        return Rendering(0.02 * effects.background(length, rng), [])
-    mix = np.sum([stem.waveform for stem in stems], axis=0)
-    headroom = np.float32(0.9 / max(np.abs(audio).max() for audio in [mix, *(stem.waveform for stem in stems)]))
-    return Rendering(effects.master(mix, rng), [Stem(stem.waveform * headroom, stem.notes) for stem in stems])
+            if not (is_dry or heard[0].is_drum) and rng.random() < 1 / (1 + len(parts)):
+                waveform = waveform + _loudness(waveform) * noises.handling(heard, length, rng)
+            if not is_dry:
+                waveform = effects.colour(waveform, instrument, rng)
+                waveform = effects.in_room(waveform, room, wet + rng.normal(-5 * close, 2))
+            waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
+            played.append(heard)
+    if not played:
+        return Rendering(effects.master(effects.in_room(noises.no_music(library, length, rng), room, wet), rng), [])
+    mix = np.sum(waveforms, axis=0)
+    headroom = np.float32(0.9 / max(np.abs(audio).max() for audio in [mix, *waveforms]))
+    stems = [Stem(waveform * headroom, notes) for waveform, notes in zip(waveforms, numbered_parts(played))]
+    return Rendering(mix * headroom if is_dry else effects.master(mix, rng), stems)
 
 
-def _play_part(
-    part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator
-) -> tuple[np.ndarray, list[Note]]:
-    program = part[0].program
-    if part[0].is_drum:
-        return play_drums(part, library, length, rng)
-    if class_name(program) == "singing":
-        lines, rest = [], part
-        while rest:  # Chords need several singers.
-            lines.append(single_line(rest))
-            sung = {(note.onset, note.pitch) for note in lines[-1]}
-            rest = [note for note in rest if (note.onset, note.pitch) not in sung and program != SINGING_VOICE]
-        return np.sum([sing(line, tuning, length, rng) for line in lines], axis=0), [n for line in lines for n in line]
-    recorded = library.timbres(program)
-    timbres = [
-        (pick(rng, recorded) if recorded and rng.random() < 0.78 else invent_timbre(program, rng), weight)
-        for weight in pick(rng, ((1.0,), (1.0,), (1.0, rng.uniform(0.2, 1))))
-    ]
-    return play(part, timbres, draw_manner(program, rng), tuning, length, rng)
+def _is_electronic(parts: Parts) -> bool:
+    return all(part[0].program in SYNTHESISERS for part in parts)
+
+
+def _level(instrument: int, rng: Generator) -> float:
+    """A stem's place in the mix, in decibels."""
+    if instrument == DRUMS:  # They can lie far back.
+        return rng.normal(2, 2.8) - pick(rng, (0, 1)) * rng.uniform(0, 18)
+    usual = {SINGING_VOICE: 3, SINGING_CHORUS: -4}.get(instrument, 2 * (class_name(instrument) == "bass"))
+    return rng.normal(usual, 2.8)
+
+
+def _with_bleed(piece: Rendering, other: Rendering, rng: Generator) -> Rendering:
+    """Another room's music, too faint to belong to the piece."""
+    level = np.float32(gain(-rng.uniform(32, 50)) * rms(piece.waveform) / rms(other.waveform))
+    return replace(piece, waveform=(piece.waveform + level * other.waveform).clip(-1, 1))
 
 
 def _loudness(waveform: np.ndarray) -> float:

@@ -34,6 +34,8 @@ def invent_timbre(program: int, rng: Generator) -> Timbre:
     family = class_name(program)
     if program in (4, 5) or family in ("chromatic_percussion", "other"):
         spectrum = _frequency_modulation(rng, bell=family != "piano")
+    elif program in (38, 39) and rng.random() < 0.7:
+        spectrum = _sub_bass(rng)
     elif program in (38, 39) or family in ("synth_lead", "synth_pad"):
         spectrum = _subtractive(rng, slow=family == "synth_pad")
     elif family in ("piano", "guitar", "bass") or program in (45, 46, 47):
@@ -48,7 +50,7 @@ def invent_timbre(program: int, rng: Generator) -> Timbre:
     hiss *= blown * log_uniform(rng, 0.003, 0.1 if family == "pipe" else 0.04) / rms(hiss)
     knock = filtered(noise(rng, 4096), band(60, log_uniform(rng, 300, 4000), 1), _BELOW_NYQUIST, rate=SAMPLE_RATE)
     knock *= log_uniform(rng, 0.03, 0.2 if blown else 0.7) / rms(knock)
-    knock *= np.exp(-np.arange(len(knock)) / rng.uniform(150, 900))
+    knock *= (program not in (38, 39)) * np.exp(-np.arange(len(knock)) / rng.uniform(150, 900))
 
     @cache
     def sample(pitch: int, force: float) -> Sample:
@@ -136,6 +138,13 @@ def _blown_or_bowed(rng: Generator, program: int) -> Spectrum:
         return hz, level * rise * (1 + unrest * flutter * np.minimum(1, 0.3 + k / 8))
 
     return spectrum
+
+
+def _sub_bass(rng: Generator) -> Spectrum:
+    """A sine, or nearly one."""
+    level = np.append(1, pick(rng, (0, 0, 0.1)) * rng.random(2))
+    envelope = np.exp(-pick(rng, (0, 0, 2)) * rng.random() * _TIME) * np.minimum(1, _TIME / rng.uniform(0.004, 0.03))
+    return lambda fundamental, _: (fundamental * np.arange(1, 4), level * envelope)
 
 
 def _drawbars(rng: Generator) -> Spectrum:

@@ -47,9 +47,8 @@ _CONSONANTS = (
 )
 
 
-def sing(notes: list[Note], tuning: float, length: int, rng: Generator) -> np.ndarray:
-    """A newly drawn singer on a line of notes that do not overlap."""
-    singer = _Singer(float(np.median([note.pitch for note in notes])), rng)
+def sing(singer: "Singer", notes: list[Note], tuning: float, length: int) -> np.ndarray:
+    """One take of a line of notes that do not overlap."""
     phrases: list[list[Note]] = []
     for note in notes:
         if not phrases or note.onset - phrases[-1][-1].offset > 0.25:
@@ -62,7 +61,9 @@ def sing(notes: list[Note], tuning: float, length: int, rng: Generator) -> np.nd
     return track
 
 
-class _Singer:
+class Singer:
+    """Newly drawn, for notes around the pitch `register`."""
+
     def __init__(self, register: float, rng: Generator) -> None:
         self.rng = rng
         self.tract = np.interp(register, (50, 66), (0.98, 1.18)) * rng.uniform(0.92, 1.08)
@@ -70,14 +71,17 @@ class _Singer:
         self.first_harmonic = gain(rng.uniform(-4, 8))
         self.colour = random_response(rng, 3, 2)
         self.breathiness, self.roughness = log_uniform(rng, 0.002, 0.08), log_uniform(rng, 0.015, 0.12)
-        self.vibrato, self.vibrato_rate = pick(rng, (0.1, 0.4, 0.9)) * rng.uniform(0.3, 1), rng.uniform(4.5, 6.8)
+        self.vibrato, self.vibrato_rate = (
+            pick(rng, (0.1, 0.1, 0.4, 0.4, 0.9, 1.3)) * rng.uniform(0.3, 1),
+            rng.uniform(4.5, 6.8),
+        )
         self.intonation, self.agility = rng.uniform(0.06, 0.3), rng.uniform(0.012, 0.045)
         self.scoops, self.melisma = rng.uniform(0.1, 0.7), rng.uniform(0.1, 0.5)
 
     def phrase(self, notes: list[Note], tuning: float) -> np.ndarray:
         rng = self.rng
         time = np.arange(int((notes[-1].offset + 0.3) * CONTROL_RATE)) / CONTROL_RATE
-        pitch = self._pitch(notes, time) + tuning
+        pitch = self.pitch_curve(notes, time) + tuning
         loudness, formants, consonants = self._words(notes, time)
         loudness *= np.exp(0.2 * wander(rng, len(time), 80) + self.roughness * wander(rng, len(time), 2))
 
@@ -104,7 +108,7 @@ class _Singer:
             response = response * centre**2 / np.hypot(centre**2 - hz**2, width * self.bandwidth * hz)
         return response
 
-    def _pitch(self, notes: list[Note], time: np.ndarray) -> np.ndarray:
+    def pitch_curve(self, notes: list[Note], time: np.ndarray) -> np.ndarray:
         rng = self.rng
         target, depth = np.full(len(time), float(notes[0].pitch)), np.zeros(len(time))
         for index, note in enumerate(notes):

@@ -18,7 +18,7 @@ def _records(item: Any) -> list[dict[str, Any]]:
 
 class MusicTranscription(evaluate.Metric):
     def _info(self) -> evaluate.MetricInfo:
-        kinds = ("float64", "float64", "int32", "int32", "int32", "bool")
+        kinds = ("float64", "float64", "int32", "int32", "int32", "bool", "int32")
         notes = datasets.List({name: datasets.Value(kind) for name, kind in zip(NOTE_FIELDS, kinds)})
         return evaluate.MetricInfo(
             description="Frame, note, drum, multi-instrument and instrument-leakage scores for music transcription.",

@@ -1,0 +1,71 @@
+"""Who sounds a part: a kit, singers, or recorded and invented instruments."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from hf_mt3.data.synthesis import effects
+from hf_mt3.data.synthesis.drums import play_drums
+from hf_mt3.data.synthesis.dsp import log_uniform, pick
+from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.data.synthesis.performance import single_line
+from hf_mt3.data.synthesis.player import draw_manner, play
+from hf_mt3.data.synthesis.speech_voice import SpeechSinger
+from hf_mt3.data.synthesis.timbres import invent_timbre
+from hf_mt3.data.synthesis.voice import Singer, sing
+from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
+from hf_mt3.music.notes import Note
+
+SYNTHESISERS = (38, 39, 80, 81)
+
+Played = tuple[np.ndarray, list[Note]]
+"""A waveform, and the notes that can be heard in it."""
+
+
+def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator) -> Played:
+    program = part[0].program
+    if part[0].is_drum:
+        return play_drums(part, library, length, rng)
+    if class_name(program) == "singing":
+        return _sung(part, library, tuning, length, rng)
+    if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):
+        return _played_as(program, part, library, tuning, length, rng)
+    # Distorting a whole chord gives the sum and difference tones that distorted samples of single notes lack.
+    clean, heard = _played_as(pick(rng, (25, 26, 27, 27)), part, library, tuning, length, rng)
+    return effects.amplified(clean, log_uniform(rng, 2.5, 40), rng), heard
+
+
+def _played_as(
+    program: int, part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator
+) -> Played:
+    recorded, recorded_share = library.timbres(program), 0.5 if program in SYNTHESISERS else 0.85
+    timbres = [
+        (pick(rng, recorded) if recorded and rng.random() < recorded_share else invent_timbre(program, rng), weight)
+        for weight in pick(rng, ((1.0,), (1.0,), (1.0,), (1.0, rng.uniform(0.2, 1))))
+    ]
+    manner = draw_manner(program, rng)
+    if len(single_line(part)) < len(part):  # No one slides or swings a whole chord.
+        manner = replace(manner, slide=0.0, vibrato=min(manner.vibrato, 0.35))
+    return play(part, timbres, manner, tuning, length, rng)
+
+
+def _sung(part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator) -> Played:
+    lines, rest = [], part
+    while rest:  # Chords need several singers.
+        lines.append(single_line(rest))
+        sung = {(note.onset, note.pitch) for note in lines[-1]}
+        rest = [note for note in rest if (note.onset, note.pitch) not in sung and note.program != SINGING_VOICE]
+
+    track = np.zeros(length, np.float32)
+    for line in lines:
+        register = float(np.median([note.pitch for note in line]))
+        from_speech = library.speech and rng.random() < 0.8
+        singer = SpeechSinger(register, rng, pick(rng, library.speech)) if from_speech else Singer(register, rng)
+        track += sing(singer, line, tuning, length)
+        if rng.random() < 0.15:  # The same line once more, as on many records.
+            second_take = [note.moved(0.015) for note in line]
+            track += np.float32(rng.uniform(0.3, 0.8)) * sing(singer, second_take, tuning, length)
+    if rng.random() < 0.5:
+        track = effects.produced_voice(track, rng)
+    return track, [note for line in lines for note in line]

@@ -1,0 +1,82 @@
+"""Sounds that have no notes, which a model must learn to leave alone."""
+
+import numpy as np
+from numpy.random import Generator
+
+from hf_mt3.data.synthesis.dsp import (
+    RATE,
+    add_at,
+    band,
+    filtered,
+    gain,
+    log_uniform,
+    noise,
+    pick,
+    random_response,
+    rms,
+    wander,
+)
+from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.music.notes import Note
+
+
+def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
+    """The thumps, clicks and scrapes of pedals, frets, keys and lips, for an instrument at unit loudness.
+
+    Without them, a model takes every faint knock in a real recording for a drum.
+    """
+    track, loudest = np.zeros(length, np.float32), rng.uniform(-22, -2)
+    for _ in range(rng.poisson(log_uniform(rng, 0.3, 3) * length / RATE)):
+        note, low, size = pick(rng, notes), log_uniform(rng, 30, 5000), int(log_uniform(rng, 150, 3000))
+        sound = filtered(noise(rng, size), band(low, low * rng.uniform(1.5, 8)), random_response(rng, 5, 3))
+        sound *= pick(rng, (np.exp(-np.linspace(0, 6, size)), np.hanning(size)))
+        seconds = pick(rng, (note.onset, note.offset, note.offset + rng.uniform(0, 0.4))) - rng.uniform(0, 0.04)
+        add_at(track, seconds, sound / rms(sound) * gain(loudest - rng.uniform(0, 18)))
+    return track
+
+
+def background(length: int, rng: Generator) -> np.ndarray:
+    """Hiss, rumble, mains hum and small knocks, at unit loudness."""
+    slope = rng.uniform(0, 1.1)
+    sound = filtered(noise(rng, length), lambda hz: (hz + 30) ** -slope, random_response(rng, 4, 1.5))
+    sound /= rms(sound)
+    if rng.random() < 0.2:
+        cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
+        sound += np.resize(sum(rng.random() ** 2 / k * np.sin(k * cycle) for k in range(1, 6)), length)
+    for _ in range(rng.poisson(pick(rng, (0, 0.5)) * length / RATE)):
+        low, size = log_uniform(rng, 60, 3000), int(log_uniform(rng, 200, 4000))
+        knock = filtered(noise(rng, size), band(low, 3 * low)) * np.exp(-np.linspace(0, 5, size))
+        add_at(sound, rng.uniform(0, length / RATE), knock / rms(knock) * rng.uniform(0.5, 3))
+    return sound / rms(sound)
+
+
+def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
+    """Talk, applause, hum or a room's own noise, at unit loudness."""
+    kinds = [_applause, _applause, _hum, background]
+    if library.speech and rng.random() < 0.5:
+        talkers = pick(rng, (1, 1, 1, 2, 6))
+        sound = sum(np.roll(np.resize(library.talk(rng), length), rng.integers(length)) for _ in range(talkers))
+        return np.asarray(sound) / rms(np.asarray(sound))
+    return pick(rng, kinds)(length, rng)
+
+
+def _hum(length: int, rng: Generator) -> np.ndarray:
+    """The mains at 50 or 60 Hz, from a soft hum to a buzz."""
+    cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
+    tilt, harmonics = rng.uniform(0.5, 2), range(1, pick(rng, (2, 4, 6, 12, 40)))
+    sound = np.resize(sum(rng.uniform(0.2, 1) / k**tilt * np.sin(k * cycle) for k in harmonics), length)
+    return (sound / rms(sound)).astype(np.float32)
+
+
+def _applause(length: int, rng: Generator) -> np.ndarray:
+    """From a few people to a crowd, each with their own hands and their own pace."""
+    track = np.zeros(length, np.float32)
+    for _ in range(int(log_uniform(rng, 3, 60))):
+        low, decay = log_uniform(rng, 400, 2000), rng.uniform(30, 150)
+        hands = filtered(noise(rng, 4000), band(low, low * rng.uniform(1.5, 6)), random_response(rng, 4, 4))
+        envelope = np.exp(-np.arange(800) / decay) * rng.lognormal(0, 0.7) / rms(hands)
+        period = rng.uniform(0.17, 0.4)
+        for seconds in np.cumsum(rng.normal(period, 0.12 * period, int(length / RATE / period) + 2)) - rng.random():
+            add_at(track, seconds, hands[rng.integers(3200) :][:800] * envelope * rng.uniform(0.5, 1))
+    track *= np.exp(0.4 * wander(rng, length, 3 * RATE))
+    return track / rms(track)

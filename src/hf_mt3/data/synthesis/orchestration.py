@@ -1,0 +1,51 @@
+"""Which instrument can play which notes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from hf_mt3.data.synthesis.dsp import pick
+from hf_mt3.music.instruments import INSTRUMENT_CLASSES, class_name
+from hf_mt3.music.notes import Note
+
+Parts = list[list[Note]]
+
+_SOLO_RANGES = {
+    40: (55, 96), 41: (48, 84), 42: (36, 74), 43: (28, 57), 56: (54, 84), 57: (40, 70), 58: (29, 58), 60: (41, 75),
+    64: (56, 86), 65: (49, 80), 66: (44, 75), 67: (37, 68), 68: (58, 88), 69: (52, 80), 70: (34, 70), 71: (50, 88),
+    72: (74, 102), 73: (60, 94), 74: (62, 93), 75: (60, 88),
+}  # fmt: skip
+_CLASS_RANGES = {"bass": (24, 62), "guitar": (38, 88), "chromatic_percussion": (53, 100), "singing": (41, 81)}
+SOLOISTS = (*_SOLO_RANGES, 40, 40, 40, 40, 41, 42, 42, 56, 57, 65, 65, 66, 68, 70, 70, 70, 71, 71, 71, 73, 73)
+# Their pitch is unclear, or is not the written one.
+_UNCLEAR = (14, 31, 47, 55, 86, 87)
+
+
+def playable_range(program: int) -> tuple[int, int]:
+    return _SOLO_RANGES.get(program) or _CLASS_RANGES.get(class_name(program), (21, 108) if program < 8 else (31, 98))
+
+
+def given_to(program: int, notes: list[Note]) -> list[Note]:
+    """The notes on another instrument, moved by octaves into its range."""
+    low, high = playable_range(program)
+    octaves = [max(0, -((note.pitch - low) // 12)) - max(0, -((high - note.pitch) // 12)) for note in notes]
+    return sorted(
+        replace(note, pitch=note.pitch + 12 * octave, program=program) for note, octave in zip(notes, octaves)
+    )
+
+
+def player_for(part: list[Note], players: Sequence[int], rng: Generator) -> int:
+    low, high = np.percentile([note.pitch for note in part], (10, 90))
+    able = [program for program in players if playable_range(program)[0] <= low and high <= playable_range(program)[1]]
+    return pick(rng, able or players)
+
+
+def relative_of(program: int, rng: Generator) -> int:
+    """Usually the same instrument, else another of its class; any clear one if it has no class."""
+    if class_name(program) in ("other", "singing"):
+        return pick(rng, (0, 4, 27, 48, 81, 89))
+    if program not in _UNCLEAR and rng.random() < 0.6:
+        return program
+    return pick(rng, [other for other in INSTRUMENT_CLASSES[class_name(program)] if other not in _UNCLEAR])
