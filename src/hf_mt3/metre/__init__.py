@@ -1,0 +1,1 @@
+"""Beats, bars and the key, from notes alone. Nothing here needs torch."""

@@ -1,0 +1,104 @@
+"""From the network's view of each event to beats and bars, by dynamic programming."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hf_mt3.metre.features import PERIODS
+
+_RATE = 50
+_LENGTHS = np.arange(round(PERIODS[0] * _RATE), round(PERIODS[-1] * _RATE) + 1)
+"""Of a beat, in frames."""
+_EMPTY_BEAT = -1.0
+"""The score of a beat on which no note starts. One that has an event scores that event's logit."""
+_TEMPO_WEIGHT = 0.6
+_TEMPO_CHANGE = 7.0
+_GUIDE_OCTAVES = 0.15
+_STEADY_WITHIN = 0.03
+_ODD_BAR = 9.0
+
+
+def track_beats(times: np.ndarray, logits: np.ndarray, periods: np.ndarray, guide: float | None) -> np.ndarray:
+    """The beats' times. `periods` holds each event's probabilities of `PERIODS`; a `guide` period replaces them."""
+    frames = np.round((times - times[0]) * _RATE).astype(int)
+    scores = np.full(frames[-1] + 1, _EMPTY_BEAT, np.float32)
+    scores[frames] = logits.clip(2 * _EMPTY_BEAT if guide else -4, 5)
+
+    if guide:
+        fits = np.tile(-0.5 * (np.log2(_LENGTHS / _RATE / guide) / _GUIDE_OCTAVES) ** 2, (len(times), 1))
+    else:
+        places = np.interp(np.log(_LENGTHS / _RATE), np.log(PERIODS), np.arange(len(PERIODS)))
+        chances = periods @ np.maximum(1 - np.abs(np.arange(len(PERIODS))[:, None] - places), 0)
+        fits = _TEMPO_WEIGHT * np.log(chances / chances.max(1, keepdims=True) + 0.01)
+    latest_event = np.searchsorted(frames, np.arange(len(scores)), side="right") - 1
+    beats = _best_path(scores, fits.astype(np.float32), latest_event)
+
+    # A beat that has an event takes its exact time, and the others divide the time between those.
+    played = frames[latest_event[beats]] == beats
+    if played.sum() < 2:
+        return np.zeros(0)
+    beats = beats[np.argmax(played) : len(played) - np.argmax(played[::-1])]
+    numbers = np.flatnonzero(frames[latest_event[beats]] == beats)
+    return np.interp(np.arange(len(beats)), numbers, times[latest_event[beats[numbers]]])
+
+
+def _best_path(scores: np.ndarray, fits: np.ndarray, latest_event: np.ndarray) -> np.ndarray:
+    """The frames of the beats. A state is a beat's frame with the length of the beat before it."""
+    lead, columns = _LENGTHS[-1], np.arange(len(_LENGTHS))
+    cost = (_TEMPO_CHANGE * np.log(_LENGTHS)).astype(np.float32)
+    changes = np.abs(cost[:, None] - cost)
+    # `onward` is the best score up to a beat, given the length of the one after it. The first beat has no past.
+    onward = np.zeros((lead + len(scores), len(_LENGTHS)), np.float32)
+
+    def arriving(frames: np.ndarray) -> np.ndarray:
+        return onward[lead + frames[:, None] - _LENGTHS, columns] + scores[frames, None] + fits[latest_event[frames]]
+
+    for start in range(0, len(scores), _LENGTHS[0]):  # Frames closer than the shortest beat cannot affect each other.
+        frames = np.arange(start, min(start + _LENGTHS[0], len(scores)))
+        best = arriving(frames)
+        from_shorter = np.maximum.accumulate(best + cost, axis=1) - cost
+        from_longer = np.maximum.accumulate((best - cost)[:, ::-1], axis=1)[:, ::-1] + cost
+        onward[lead + frames] = np.maximum(from_shorter, from_longer)
+
+    endings = np.arange(max(0, len(scores) - lead), len(scores))
+    ends_there = np.where(endings[:, None] + _LENGTHS >= len(scores), arriving(endings), -np.inf)
+    row, column = np.unravel_index(ends_there.argmax(), ends_there.shape)
+    beats = [int(endings[row])]
+    while beats[-1] >= _LENGTHS[column]:
+        beats.append(beats[-1] - int(_LENGTHS[column]))
+        column = (arriving(np.array(beats[-1:]))[0] - changes[column]).argmax()
+    return np.array(beats[::-1])
+
+
+def steadied(beats: np.ndarray) -> np.ndarray:
+    """One exact tempo for each stretch that keeps to one, without the players' jitter. Rubato stays as it is."""
+    count = np.arange(len(beats))
+    line = np.polyval(np.polyfit(count, beats, 1), count)
+    if np.percentile(np.abs(line - beats), 90) < _STEADY_WITHIN:
+        return line
+    corners, stretches = {0, len(beats) - 1}, [(0, len(beats) - 1)]
+    while stretches:
+        first, last = stretches.pop()
+        errors = np.abs(beats[first : last + 1] - np.linspace(beats[first], beats[last], last - first + 1))
+        if errors.max() > _STEADY_WITHIN:
+            corners.add(worst := first + int(errors.argmax()))
+            stretches += pairwise((first, worst, last))
+    return np.interp(count, sorted(corners), beats[sorted(corners)])
+
+
+def track_bars(logits: np.ndarray, beats_in_bar: int) -> tuple[np.ndarray, float]:
+    """The numbers of the beats that start bars, from each beat's logit, and their score. A bar is rarely irregular."""
+    best = np.zeros(beats_in_bar)
+    came_from = np.empty((len(logits), beats_in_bar), int)
+    usual = np.roll(np.arange(beats_in_bar), 1)
+    for beat, logit in enumerate(logits.tolist()):
+        came_from[beat] = usual
+        if best.max() - _ODD_BAR > best[-1]:
+            came_from[beat, 0] = best.argmax()
+        best = best[came_from[beat]] - _ODD_BAR * (came_from[beat] != usual)
+        best[0] += logit
+    place, downbeats = int(best.argmax()), []
+    for beat in reversed(range(len(logits))):
+        downbeats += [beat] * (place == 0)
+        place = int(came_from[beat, place])
+    return np.array(downbeats[::-1], int), float(best.max())
