@@ -1,18 +1,20 @@
+import json
 import os
 import shutil
 import sys
 
+import numpy as np
 import pretty_midi
 import pytest
-from helpers import DEMO, assert_same_notes, tiny_model
+from helpers import DEMO, assert_same_notes, run_python, tiny_model
 
 from hf_mt3 import MT3Processor, fetch_model, load_audio, read_notes
 
 
-def test_transcribe_writes_midi_a_picture_and_a_summary(cli, demo_result, tmp_path):
+def test_transcribe_writes_midi_a_picture_and_a_summary(cli, command_result, tmp_path):
     status, output, error = cli("transcribe", DEMO, "-o", tmp_path / "a.mid", "--plot", "--tempo", 90)
-    assert (status, error) == (0, "") and f"{len(demo_result['notes'])} notes" in output and "Drums" in output
-    assert_same_notes(read_notes(tmp_path / "a.mid"), demo_result["notes"], 0.002)
+    assert (status, error) == (0, "") and f"{len(command_result['notes'])} notes" in output and "Drums" in output
+    assert_same_notes(read_notes(tmp_path / "a.mid"), command_result["notes"], 0.002)
     assert pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")).get_tempo_changes()[1] == pytest.approx([90], abs=0.01)
     assert sorted(os.listdir(tmp_path)) == ["a.mid", "a.png"]
 
@@ -50,6 +52,9 @@ def test_bad_file_does_not_stop_a_batch_and_equal_stems_do_not_collide(cli, tmp_
         ([DEMO, "--model", "yourmt3"], "fetch https://huggingface.co/spaces/mimbres/YourMT3/"),
         ([DEMO, "--instruments", "piano,kazoo"], "choose from piano"),
         ([DEMO, "--precision", "half"], "choose from auto"),
+        ([DEMO, "--device", "abacus"], "choose from cpu"),
+        ([DEMO, "--time-signature", "waltz"], "write it like 3/4"),
+        ([DEMO, "--model", "text.onnx"], "text.onnx: not an ONNX model"),
         ([DEMO, "-o", "out.txt"], "must end in"),
         ([DEMO, "-o", "text.wav/out.mid"], "cannot be written"),
         ([DEMO, DEMO], "a folder is needed"),
@@ -60,7 +65,13 @@ def test_mistake_gives_one_line_and_leaves_the_output_alone(arguments, cause, cl
     shutil.copytree(fetch_model("harmonic"), "damaged")
     for folder in ("folder", "foreign"):
         os.mkdir(folder)
-    files = {"empty.wav": "", "text.wav": "text", "out.mid": "earlier", "damaged/model.safetensors": "cut"}
+    files = {
+        "empty.wav": "",
+        "text.wav": "text",
+        "text.onnx": "text",
+        "out.mid": "earlier",
+        "damaged/model.safetensors": "cut",
+    }
     for name, text in (files | {"foreign/config.json": '{"model_type": "bert"}'}).items():
         (tmp_path / name).write_text(text)
     status, output, error = cli("transcribe", "-o", "out.mid", *arguments)
@@ -89,3 +100,64 @@ def test_render_writes_audio_labels_and_stems(cli, tmp_path):
     assert len(load_audio(tmp_path / "demo.flac")) / 16_000 > max(note.offset for note in notes)
     assert sorted(note for file in (tmp_path / "demo.stems").glob("*.mid") for note in read_notes(file)) == notes
     assert "overwrite" in cli("render", tmp_path / "demo.mid", "-o", tmp_path)[2]
+
+
+def test_folder_gives_up_its_recordings_by_content_and_names_the_rest(cli, tmp_path):
+    for name in ("a.m4b", "b", "c.dat"):
+        shutil.copy(DEMO, tmp_path / name)
+    (tmp_path / "lyrics.txt").write_text("la la la")
+    status, _, error = cli("transcribe", tmp_path, "-o", tmp_path / "out")
+    assert status == 0 and "3 of 3" in error and "skipped" in error and "lyrics.txt" in error
+    assert sorted(os.listdir(tmp_path / "out")) == ["a.mid", "b.mid", "c.mid"]
+
+
+@pytest.mark.parametrize("beside", [True, False])
+def test_skip_existing_resumes_a_batch(beside, cli, tmp_path):
+    for name in ("a.ogg", "b.ogg"):
+        shutil.copy(DEMO, tmp_path / name)
+    folder = tmp_path if beside else tmp_path / "out"
+    folder.mkdir(exist_ok=True)
+    (folder / "a.mid").write_text("done before")
+    arguments = [
+        "transcribe",
+        tmp_path / "a.ogg",
+        tmp_path / "b.ogg",
+        "--skip-existing",
+        *["-o", folder] * (not beside),
+    ]
+    assert [cli(*arguments)[:2][1].count("->") for _ in range(2)] == [1, 0]
+    assert (folder / "a.mid").read_text() == "done before" and read_notes(folder / "b.mid")
+    assert len(list(folder.glob("*.mid"))) == 2
+
+
+def test_bars_can_be_corrected_and_the_notes_quantized(cli, tmp_path):
+    flags = ["--time-signature", "3/4", "--first-downbeat", 1.2, "--tempo", 100, "--quantize"]
+    assert cli("transcribe", DEMO, "-o", tmp_path / "a.json", *flags)[0] == 0
+    result = json.loads((tmp_path / "a.json").read_text())
+    assert result["time_signature"] == "3/4" and min(abs(time - 1.2) for time in result["downbeats"]) < 0.13
+    steps = 24 * np.interp([note["onset"] for note in result["notes"]], result["beats"], range(len(result["beats"])))
+    assert np.abs(steps - steps.round()).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--help"],
+        ["--version"],
+        ["transcribe", "--no-such-flag"],
+        ["evaluate", str(DEMO.with_suffix(".mid")), str(DEMO.with_suffix(".mid"))],
+        ["transcribe", str(DEMO), "-o", "demo.musicxml", "--device", "cpu"],
+    ],
+    ids=lambda arguments: " ".join(arguments[:2])[:24],
+)
+def test_light_commands_never_load_torch(arguments, tmp_path):
+    script = f"""
+import sys
+from hf_mt3.app.cli import main
+sys.argv[1:] = {arguments!r}
+try:
+    main()
+except SystemExit as stop:
+    print(stop.code or 0, sorted({{"torch", "transformers"}} & set(sys.modules)))
+"""
+    assert run_python("-c", script, cwd=tmp_path).splitlines()[-1] == f"{2 * ('--no-such-flag' in arguments)} []"

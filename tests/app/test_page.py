@@ -1,12 +1,15 @@
 """`hf-mt3 serve`, used through a real browser."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from xml.etree import ElementTree
 
+import mido
 import pytest
 from helpers import DEMO, assert_same_notes
 from playwright.sync_api import expect, sync_playwright
@@ -73,19 +76,68 @@ def submit(page, name, content):
     return page.locator("#status textarea")
 
 
-def test_upload_shows_the_piano_roll_and_offers_the_midi(page, demo_result, tmp_path):
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_text(name).click()
+    return started.value.path()
+
+
+def loudest(page, seconds=1.5):
+    """What the synthesiser's own meter shows over some time."""
+    readings = []
+    for _ in range(int(seconds * 20)):
+        page.wait_for_timeout(50)
+        readings.append(page.locator("#player .level").evaluate("meter => meter.value"))
+    return max(readings)
+
+
+def test_upload_offers_the_midi_and_the_score_and_a_name_stays_text(page, command_result):
     status = submit(page, "<img src=x onerror=document.title='run'>.ogg", DEMO.read_bytes())
-    expect(page.locator("#piano-roll img")).to_be_visible(timeout=90_000)
-    assert f"{len(demo_result['notes'])} notes" in status.input_value() and "onerror" in status.input_value()
+    expect(page.locator("#player canvas")).to_be_visible(timeout=90_000)
+    assert f"{len(command_result['notes'])} notes" in status.input_value() and "onerror" in status.input_value()
+    assert_same_notes(read_notes(download(page, "Download MIDI")), command_result["notes"], 0.002)
+    page.get_by_role("tab", name="Score").click()
+    expect(page.locator("#score img").first).to_be_visible(timeout=90_000)
+    assert "onerror" in ElementTree.parse(download(page, "Download MusicXML")).findtext("work/work-title")
     assert page.locator("img[src=x]").count() == 0 and page.title() == "hf_mt3"
-    with page.expect_download() as download:
-        page.get_by_text("Download MIDI").click()
-    assert_same_notes(read_notes(download.value.path()), demo_result["notes"], 0.002)
-    page.screenshot(path=tmp_path / "page.png")
+
+
+def test_demo_plays_follows_the_playhead_and_obeys_mute_and_solo(page):
+    page.get_by_role("button", name="Try the demo").click()
+    expect(page.locator("#player canvas")).to_be_visible(timeout=90_000)
+    audio, roll = page.locator("#player audio"), page.locator("#player .roll")
+    page.get_by_label("Zoom").fill("1")
+    page.get_by_role("button", name="Play", exact=True).click()
+    assert loudest(page) > 0.01
+    page.wait_for_function("document.querySelector('#player .roll').scrollLeft > 0")
+    assert audio.evaluate("audio => audio.currentTime") > 1 and roll.evaluate("r => r.scrollWidth > 2 * r.clientWidth")
+
+    audio.evaluate("audio => { audio.loop = true; }")
+    page.get_by_label("Solo Drums").click()
+    assert loudest(page) > 0.01
+    page.get_by_label("Mute Drums").click()
+    page.wait_for_timeout(400)
+    assert loudest(page) < 1e-3
+    page.get_by_label("Solo Drums").click()
+    assert loudest(page) > 0.01
+    page.get_by_label("Balance").fill("1")
+    assert audio.evaluate("audio => audio.volume") == 0
+
+
+def test_corrections_change_the_bars_and_fit_a_phone(page):
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.get_by_role("button", name="Try the demo").click()
+    expect(page.locator("#player canvas")).to_be_visible(timeout=90_000)
+    page.get_by_label("Time signature").click()
+    page.get_by_role("option", name="5/4").click()
+    page.get_by_role("button", name="Correct the bars").click()
+    expect(page.locator("#status textarea")).to_have_value(re.compile("5/4"), timeout=60_000)
+    assert 5 in [m.numerator for m in mido.MidiFile(download(page, "Download MIDI")) if m.type == "time_signature"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
 def test_bad_upload_shows_a_plain_message(page):
     status = submit(page, "letter.ogg", b"Dear friend")
     expect(status).not_to_have_value("", timeout=60_000)
     assert status.input_value().startswith("letter.ogg: not an audio or video file")
-    expect(page.locator("#piano-roll img")).to_have_count(0)
+    expect(page.locator("#player canvas")).to_be_hidden()

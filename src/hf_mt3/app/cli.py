@@ -1,19 +1,17 @@
-"""The `hf-mt3` command."""
+"""The `hf-mt3` command. Each subcommand imports what it needs only when it runs, so that the others start at once."""
 
 import sys
 import warnings
-from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
-import transformers
 import typer
 
+import hf_mt3
 from hf_mt3.app import evaluate_command, render_command, transcribe_command
 from hf_mt3.app.console import say
-from hf_mt3.checkpoints.conversion import convert_checkpoint
-from hf_mt3.checkpoints.hub import push_folder
 from hf_mt3.errors import InputError, MissingExtraError, require
+from hf_mt3.on_import import when_imported
 
 app = typer.Typer(
     help="Music transcription: a recording in, multi-track MIDI out.",
@@ -30,13 +28,13 @@ app.command()(render_command.render)
 @app.callback(invoke_without_command=True)
 def _options(version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False) -> None:
     if version:
-        print(metadata.version("hf-mt3"))
+        print(hf_mt3.__version__)
         raise typer.Exit
 
 
 @app.command()
 def convert(
-    source: Annotated[Path, typer.Argument(help="A T5X folder, mt3.pth, or a checkpoint of MR-MT3 or YourMT3+.")],
+    source: Annotated[Path, typer.Argument(help="A published checkpoint of MT3, MR-MT3, YourMT3+ or MuScriptor.")],
     folder: Annotated[Path, typer.Argument(help="A new or empty folder for the model.")],
     push_to_hub: Annotated[str | None, typer.Option(metavar="REPO", help="Also upload it, with a model card.")] = None,
     preset: Annotated[str | None, typer.Option(help="The architecture, if not the one that is recognised.")] = None,
@@ -44,27 +42,54 @@ def convert(
     front_end: Annotated[str | None, typer.Option(help="The spectrogram that the weights were trained on.")] = None,
 ) -> None:
     """Turn a published checkpoint into a model folder."""
-    convert_checkpoint(source, folder, preset=preset, memory_length=memory_length, front_end=front_end)
+    from hf_mt3.checkpoints.hub import push_folder
+
+    hf_mt3.convert_checkpoint(source, folder, preset=preset, memory_length=memory_length, front_end=front_end)
     print(f"Converted {source} to {folder}")
     if push_to_hub:
         print(f"Uploaded to {push_folder(folder, push_to_hub)}")
 
 
 @app.command()
+def export(
+    model: Annotated[str, typer.Argument(help="harmonic, or a folder or repository of that architecture.")],
+    file: Annotated[Path, typer.Argument(help="The .onnx file to write.")],
+    int8: Annotated[bool, typer.Option("--int8", help="Twice as fast on a CPU, as the packaged graph is.")] = False,
+) -> None:
+    """Write a model as an ONNX graph, which runs without PyTorch."""
+    from hf_mt3.checkpoints.exporting import export_model
+    from hf_mt3.checkpoints.hub import load_model
+
+    loaded, _ = load_model(model)
+    try:
+        export_model(loaded, file, int8)
+    except InputError as error:
+        raise InputError(f"{model} to {file}: {error}") from error
+    print(f"Exported {model} to {file}")
+
+
+@app.command()
 def serve(
     model: Annotated[list[str] | None, typer.Option(help="A model to offer first; can be repeated.")] = None,
     port: Annotated[int, typer.Option(min=1, max=65535)] = 7860,
+    device: Annotated[str | None, typer.Option(help="cpu, cuda or mps.")] = None,
 ) -> None:
     """Open a web page for transcribing, which only this computer can reach."""
     require("gradio", "serve")
     from hf_mt3.app import page
 
-    page.serve(model or [], port)
+    page.serve(model or [], port, device=device)
+
+
+def _quieten_transformers() -> None:
+    from transformers import logging
+
+    logging.set_verbosity_error()
+    logging.disable_progress_bar()
 
 
 def main() -> None:
-    transformers.logging.set_verbosity_error()
-    transformers.logging.disable_progress_bar()
+    when_imported("transformers", _quieten_transformers)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     try:
         app()

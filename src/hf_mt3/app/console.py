@@ -1,9 +1,7 @@
 """Messages and progress go to stderr, so that stdout holds only results."""
 
 import sys
-
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
+from typing import Any
 
 
 def say(message: str, result: bool = False) -> None:
@@ -17,7 +15,10 @@ def say(message: str, result: bool = False) -> None:
     )
 
 
-def progress_bar() -> Progress:
+def progress_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
     console = Console(stderr=True, soft_wrap=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     return Progress(

@@ -5,23 +5,23 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from hf_mt3.app.console import say
 from hf_mt3.errors import InputError
-from hf_mt3.evaluation.files import pair_files, plot_errors
-from hf_mt3.evaluation.scores import Scores, mean_scores, score_notes
-from hf_mt3.music.note_files import read_notes
-from hf_mt3.music.pictures import save_figure
 
 REPORT_VERSION = 1
-_PER_FILE = {"onset_f1": "onset", "onset_offset_f1": "+ offset", "class_onset_f1": "+ class", "drum_f1": "drums"}
+_PER_FILE = {
+    "onset_f1": "onset",
+    "onset_offset_f1": "+ offset",
+    "class_onset_f1": "+ class",
+    "parts_f1": "parts",
+    "melody_f1": "melody",
+    "drum_f1": "drums",
+}
 
 
 def evaluate(
-    reference: Annotated[Path, typer.Argument(help="The true notes: a MIDI, JSON or CSV file, or a folder of them.")],
+    reference: Annotated[Path, typer.Argument(help="The true notes: MIDI, JSON or a table, or a folder of them.")],
     estimate: Annotated[Path, typer.Argument(help="The transcription, or a folder of them with the same names.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every score of every file as JSON.")] = False,
     plot: Annotated[
@@ -30,6 +30,10 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score transcriptions against the true notes."""
+    from hf_mt3 import mean_scores, read_notes, score_notes
+    from hf_mt3.evaluation.files import pair_files, plot_errors
+    from hf_mt3.music.pictures import save_figure
+
     scores, failed = {}, False
     for name, (true_file, found_file) in pair_files(reference, estimate).items():
         if found_file is None:
@@ -56,7 +60,13 @@ def evaluate(
     raise typer.Exit(int(failed))
 
 
-def _print_tables(scores: dict[str, Scores]) -> None:
+def _print_tables(scores: dict[str, dict[str, float]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from hf_mt3 import mean_scores
+
     console = Console()
     if len(scores) > 1:
         files = Table("F1 by file", *_PER_FILE.values(), box=None)

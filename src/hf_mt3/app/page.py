@@ -1,119 +1,158 @@
 """The web page of `hf-mt3 serve`. As the `app.py` of a Hugging Face Space, this file runs as it is."""
 
 import os
-import re
 import tempfile
 from collections.abc import Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import gradio
-import numpy as np
 
-from hf_mt3.audio.recording import Recording
-from hf_mt3.data.synthesis.dsp import RATE
-from hf_mt3.data.synthesis.preview import preview
+from hf_mt3.app.player import piece, player
+from hf_mt3.app.take import MAX_MINUTES, Take, transcriber
+from hf_mt3.bundled import DEMO
 from hf_mt3.errors import InputError, first_line
-from hf_mt3.music.instruments import CLASS_NAMES
-from hf_mt3.pipeline.loading import load_pipeline
+from hf_mt3.music.instruments import PROGRAMS_BY_NAME
 
 MAX_UPLOAD = "200mb"
-MAX_MINUTES = 30
 _PUBLISHED = ("mt3", "mr-mt3", "yourmt3")
+_SIGNATURES = ("2/4", "3/4", "4/4", "5/4", "2/2", "3/8", "6/8", "7/8", "9/8", "12/8")
+_SCORE_STYLE = "img { width: 100%; min-width: 720px; background: white; } div { overflow-x: auto; }"
 _PROGRESS = gradio.Progress()
-_pipeline = lru_cache(maxsize=2)(load_pipeline)
 
 
-def build_page(models: Sequence[str] = ()) -> Any:
-    """`models` come first in the menu, which is all that a visitor can choose from."""
-    menu = {name: Path(name).name for name in models} | {"harmonic": "harmonic (bundled)"}
-    menu |= {name: f"{name} (downloads on first use)" for name in _PUBLISHED if name not in menu}
-    with gradio.Blocks(title="hf_mt3", analytics_enabled=False, delete_cache=(600, 3600)) as page:
-        gradio.Markdown("# Music to MIDI\nUpload or record some music, and get a track for each instrument.")
+class _Page:
+    def __init__(self, models: Sequence[str], device: str | None) -> None:
+        self.device = device
+        with gradio.Blocks(title="hf_mt3", analytics_enabled=False, delete_cache=(600, 3600)) as self.blocks:
+            gradio.Markdown("# Music to MIDI and sheet music\nUpload or record some music, and check the notes by ear.")
+            self._lay_out_inputs(models)
+            # A text box, so that a file's name is never read as HTML or Markdown.
+            self.status = gradio.Textbox(label="Result", interactive=False, lines=2, elem_id="status")
+            with gradio.Column(visible=False) as self.results:
+                self._lay_out_results()
+            self._connect()
+
+    def _lay_out_inputs(self, models: Sequence[str]) -> None:
+        menu = {name: Path(name).name for name in models} | {"harmonic": "harmonic (bundled)"}
+        menu |= {name: f"{name} (downloads on first use)" for name in _PUBLISHED if name not in menu}
         with gradio.Row():
             with gradio.Column():
                 # A plain file field, since Gradio's audio field would decode uploads itself, with an ffmpeg program.
                 with gradio.Tab("Upload"):
-                    upload = gradio.File(
-                        label=f"Audio or video, up to {MAX_UPLOAD[:-2]} MB and {MAX_MINUTES} minutes", height=190
-                    )
+                    limits = f"Audio or video, up to {MAX_UPLOAD[:-2]} MB and {MAX_MINUTES} minutes"
+                    self.upload = gradio.File(label=limits, height=190)
                 with gradio.Tab("Record"):
-                    microphone = gradio.Audio(sources=["microphone"], type="filepath", label="Microphone")
+                    self.microphone = gradio.Audio(sources=["microphone"], type="filepath", label="Microphone")
             with gradio.Column():
-                model = gradio.Dropdown(
-                    [(label, name) for name, label in menu.items()], value=next(iter(menu)), label="Model"
-                )
-                classes = [(name.replace("_", " "), name) for name in CLASS_NAMES]
-                instruments = gradio.Dropdown(
-                    classes, multiselect=True, label="Instruments", info="Leave empty to find them all."
-                )
-                button = gradio.Button("Transcribe", variant="primary")
-        # A text box, so that a file's name is never read as HTML or Markdown.
-        status = gradio.Textbox(label="Result", interactive=False, lines=2, elem_id="status")
-        with gradio.Column(visible=False) as results:
-            roll = gradio.Image(show_label=False, interactive=False, buttons=[], elem_id="piano-roll")
-            with gradio.Row():
-                original = gradio.Audio(label="Original", interactive=False, buttons=[])
-                played = gradio.Audio(label="Transcription", interactive=False, buttons=[])
-            download = gradio.DownloadButton("Download MIDI", variant="primary")
+                choices = [(label, name) for name, label in menu.items()]
+                self.model = gradio.Dropdown(choices, value=next(iter(menu)), label="Model")
+                names = [(name.replace("_", " "), name) for name in PROGRAMS_BY_NAME]
+                hint = "Leave empty to find them all."
+                self.instruments = gradio.Dropdown(names, multiselect=True, label="Instruments", info=hint)
+                with gradio.Row():
+                    self.start = gradio.Button("Transcribe", variant="primary", min_width=120)
+                    self.demo = gradio.Button("Try the demo", min_width=120)
 
-        def transcribe(
-            file: str | None, recorded: str | None, name: str, wanted: list[str], progress: Any = _PROGRESS
-        ) -> Any:
-            try:
-                summary, *outputs = _transcribe(file or recorded, name, wanted, progress, page.GRADIO_CACHE)
-            except InputError as error:
-                return {
-                    status: str(error).replace(f"{Path(file or recorded or '/').parent}{os.sep}", ""),
-                    results: gradio.Column(visible=False),
-                }
-            for output in (outputs[0], outputs[-1]):
-                download.temp_files.add(output)  # So that Gradio deletes them with its own.
+    def _lay_out_results(self) -> None:
+        with gradio.Tab("Listen"):
+            self.player = player()
+        with gradio.Tab("Score"):
+            self.score = gradio.HTML(css_template=_SCORE_STYLE, elem_id="score", max_height=900)
+        with gradio.Row(equal_height=True):
+            self.corrections = [
+                gradio.Dropdown([("as found", ""), *_SIGNATURES], value="", label="Time signature", min_width=130),
+                gradio.Textbox(label="First downbeat", placeholder="seconds", min_width=130),
+                gradio.Textbox(label="Tempo", placeholder="beats a minute", min_width=130),
+                gradio.Checkbox(label="Quantize", min_width=130),
+            ]
+            self.correct = gradio.Button("Correct the bars", min_width=130)
+        with gradio.Row():
+            self.midi = gradio.DownloadButton("Download MIDI", variant="primary")
+            self.musicxml = gradio.DownloadButton("Download MusicXML", variant="primary")
+
+    def _connect(self) -> None:
+        self.take = gradio.State()
+        shown = [self.take, self.status, self.results, self.player, self.midi, self.score, self.musicxml]
+        for button, action, inputs in (
+            (self.start, self._transcribe_upload, [self.upload, self.microphone, self.model, self.instruments]),
+            (self.demo, self._transcribe_demo, [self.model, self.instruments]),
+            (self.correct, self._correct, [self.take, *self.corrections]),
+        ):
+            # The score takes longer, so it follows while one already listens.
+            heard = button.click(action, inputs, [*shown, *self.corrections], show_progress_on=self.status)
+            heard.then(self._write_score, self.take, [self.score, self.musicxml], show_progress_on=self.score)
+        self.microphone.stop_recording(lambda: None, outputs=self.upload)
+
+    def _transcribe_demo(self, model: str, instruments: list[str], progress: Any = _PROGRESS) -> dict[Any, Any]:
+        return self._transcribe_upload(str(DEMO), None, model, instruments, progress)
+
+    def _transcribe_upload(
+        self, file: str | None, recorded: str | None, model: str, instruments: list[str], progress: Any = _PROGRESS
+    ) -> dict[Any, Any]:
+        path = file or recorded
+        try:
+            if not path:
+                raise InputError("Upload or record some music first.")
+            progress(0, desc="Loading the model")
+            take = Take.of(Path(path), transcriber(model, self.device), instruments, self._new_folder(), progress)
+        except InputError as error:
+            message = str(error).replace(f"{Path(path or '/').parent}{os.sep}", "")
             return {
-                status: summary,
-                results: gradio.Column(visible=True),
-                **dict(zip((roll, original, played, download), outputs)),
+                self.take: None,
+                self.status: message,
+                self.results: gradio.Column(visible=False),
+                self.player: None,
             }
+        return self._show(take) | dict(zip(self.corrections, ("", "", "", False)))
 
-        microphone.stop_recording(lambda: None, outputs=upload)
-        outputs = [status, results, roll, original, played, download]
-        button.click(transcribe, [upload, microphone, model, instruments], outputs, show_progress_on=status)
-    return page
+    def _correct(self, take: Take | None, signature: str, downbeat: str, tempo: str, quantize: bool) -> dict[Any, Any]:
+        try:
+            if take is None:
+                raise InputError("Transcribe some music first.")
+            return self._show(take.corrected(signature, downbeat, tempo, quantize))
+        except InputError as error:
+            return {self.status: str(error)}
+
+    def _show(self, take: Take) -> dict[Any, Any]:
+        self._kept(take.audio)
+        return {
+            self.take: take,
+            self.status: f"{take.name}: {take.result.summary()}",
+            self.results: gradio.Column(visible=True),
+            self.player: piece(take.result, take.audio),
+            self.midi: self._kept(take.saved(self._new_folder(), ".mid")),
+            self.score: "Engraving…",
+            self.musicxml: gradio.DownloadButton(interactive=False),
+        }
+
+    def _write_score(self, take: Take | None) -> tuple[Any, Any]:
+        if take is None:
+            return gradio.skip(), gradio.skip()
+        file = take.saved(self._new_folder(), ".musicxml")
+        return take.pages_as_html(file), gradio.DownloadButton(value=self._kept(file), interactive=True)
+
+    def _new_folder(self) -> Path:
+        Path(self.blocks.GRADIO_CACHE).mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=self.blocks.GRADIO_CACHE))
+
+    def _kept(self, file: Path) -> str:
+        self.midi.temp_files.add(str(file))  # So that Gradio deletes it with its own.
+        return str(file)
 
 
-def _transcribe(path: str | None, model: str, instruments: list[str], progress: Any, cache: str) -> tuple[Any, ...]:
-    """The summary, the picture, the original, the notes as sound, and the MIDI file."""
-    if not path:
-        raise InputError("Upload or record some music first.")
-    recording, result = Recording(path, max_seconds=60 * MAX_MINUTES), None
-    progress(0, desc="Loading the model")
-    for report, result in _pipeline(model)._follow([recording], instruments=instruments or None):
-        if report.error:
-            raise report.error
-        progress(
-            min(1, report.seconds / (recording.duration or np.inf)),
-            desc="Transcribing" if result is None else "Drawing",
-        )
-    assert result is not None
-    folder = Path(tempfile.mkdtemp(dir=cache))
-    midi = folder / (re.sub(r"[^\w .-]", "_", Path(path).stem)[:100].lstrip(".") + ".mid")
-    result.save(midi)
-    result.plot(folder / "piano-roll.png")
-    sounds = [_playable(waveform) for waveform in (recording.read(RATE), preview(result["notes"], result["duration"]))]
-    return f"{Path(path).name}: {result.summary()}", str(folder / "piano-roll.png"), *sounds, str(midi)
+def build_page(models: Sequence[str] = (), device: str | None = None) -> Any:
+    """`models` come first in the menu, which is all that a visitor can choose from."""
+    return _Page(models, device).blocks
 
 
-def _playable(waveform: np.ndarray) -> tuple[int, np.ndarray]:
-    return RATE, (waveform * (29_000 / max(1e-3, np.abs(waveform).max()))).astype(np.int16)
-
-
-def serve(models: Sequence[str] = (), port: int | None = None, host: str | None = "127.0.0.1") -> None:
-    _pipeline(models[0] if models else "harmonic")  # A wrong name should fail here, not on the page.
+def serve(
+    models: Sequence[str] = (), port: int | None = None, host: str | None = "127.0.0.1", device: str | None = None
+) -> None:
+    transcriber(models[0] if models else "harmonic", device)  # A wrong name should fail here, not on the page.
     theme = gradio.themes.Soft(font=["system-ui", "sans-serif"], font_mono=["monospace"])  # No fonts from the network.
-    page = build_page(models)
     try:
-        page.launch(
+        build_page(models, device).launch(
             server_name=host,
             server_port=port,
             max_file_size=MAX_UPLOAD,

@@ -7,10 +7,7 @@ from typing import Annotated
 import typer
 
 from hf_mt3.app.console import progress_bar, say
-from hf_mt3.data.synthesis import rendering
 from hf_mt3.errors import InputError
-from hf_mt3.files import find_files
-from hf_mt3.music.midi_reader import MIDI_ENDINGS, read_midi
 
 
 def render(
@@ -23,13 +20,17 @@ def render(
         float | None, typer.Option(min=0, help="Make this much training audio from excerpts and generated music.")
     ] = None,
     only: Annotated[
-        str | None, typer.Option(help="With --hours: only piano, guitar, soloist, singing, ensemble, band, drums.")
+        str | None, typer.Option(help="With --hours: only one kind of piece, such as piano, song, band or drums.")
     ] = None,
     humanize: Annotated[bool, typer.Option("--humanize", help="Play whole files with human timing and pedal.")] = False,
     stems: Annotated[bool, typer.Option("--stems", help="Also write each instrument to NAME.stems/.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the timbres, the rooms and the music.")] = 0,
 ) -> None:
     """Render MIDI as audio with exact labels: whole files, or with --hours a varied training corpus."""
+    from hf_mt3.data.synthesis import rendering
+    from hf_mt3.files import find_files
+    from hf_mt3.music.midi.reader import MIDI_ENDINGS, read_midi
+
     files = [file for given in midi or [] for file in (find_files(given, MIDI_ENDINGS) if given.is_dir() else [given])]
     if not files and (midi or hours is None):
         raise InputError(

@@ -1,0 +1,84 @@
+"""What the page keeps of a visitor's recording."""
+
+import base64
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import soundfile
+
+from hf_mt3.audio.recording import Recording
+from hf_mt3.errors import InputError
+from hf_mt3.music.tables import number_in
+from hf_mt3.notation.engraving import engraved
+from hf_mt3.transcriber.transcriber import Transcriber
+from hf_mt3.transcriber.transcription import Transcription
+
+MAX_MINUTES = 30
+_PLAYBACK_RATE = 32_000
+
+transcriber = lru_cache(maxsize=2)(Transcriber)
+
+
+@dataclass(frozen=True)
+class Take:
+    name: str
+    audio: Path
+    """As a WAV file, which every browser plays and seeks exactly, on the same clock as the notes."""
+    heard: Transcription
+    result: Transcription
+    """With the visitor's corrections."""
+
+    @classmethod
+    def of(
+        cls, path: Path, model: Transcriber, instruments: list[str], folder: Path, report: Callable[..., None]
+    ) -> "Take":
+        recording, result = Recording(path, max_seconds=60 * MAX_MINUTES), None
+        for progress in model.follow([recording], instruments=instruments or None):
+            if progress.error:
+                raise progress.error
+            report(min(1, progress.seconds / (recording.duration or math.inf)), desc="Transcribing")
+            result = progress.result
+        assert result is not None
+        with soundfile.SoundFile(folder / "original.wav", "w", _PLAYBACK_RATE, 1) as copy:
+            for block in recording.blocks(_PLAYBACK_RATE):
+                copy.write(block.clip(-1, 1))
+        return cls(path.name, folder / "original.wav", result, result)
+
+    def corrected(self, signature: str, downbeat: str, tempo: str, quantize: bool) -> "Take":
+        """From the page's fields, of which any may be empty."""
+        corrections = {
+            "tempo": _number(tempo),
+            "time_signature": signature or None,
+            "first_downbeat": _number(downbeat),
+        }
+        result = Transcription.from_notes(self.heard["notes"], self.heard["duration"], **corrections)  # type: ignore[arg-type]
+        result["tuning"] = self.heard["tuning"]
+        return replace(self, result=result.quantized() if quantize else result)
+
+    def saved(self, folder: Path, ending: str) -> Path:
+        title = Path(self.name).stem
+        file = folder / ((re.sub(r"[^\w .-]", "_", title)[:60].lstrip(".") or "music") + ending)
+        self.result.save(file, title)
+        return file
+
+    @staticmethod
+    def pages_as_html(musicxml: Path) -> str:
+        """As pictures, in which no title can run a script."""
+        pages = (base64.b64encode(page.encode()).decode() for page in engraved(musicxml.read_text(encoding="utf-8")))
+        return (
+            "<div>"
+            + "".join(f'<img alt="A page of the score" src="data:image/svg+xml;base64,{p}">' for p in pages)
+            + "</div>"
+        )
+
+
+def _number(text: str | None) -> float | None:
+    if not text or not text.strip():
+        return None
+    if math.isnan(value := number_in(text)):
+        raise InputError(f"'{text[:20]}' is not a number")
+    return value
