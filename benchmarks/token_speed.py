@@ -14,6 +14,9 @@ from functools import partial
 from pathlib import Path
 
 import torch
+from hf_mt3.models.mt3.greedy import GreedySearch
+from hf_mt3.models.mt3.rows import Row, make_rows
+from hf_mt3.pipeline.token_transcriber import TIED_SEGMENTS
 from measuring import best_time, in_new_process, print_row, report
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import AutoModel, GenerationMixin
@@ -22,10 +25,7 @@ from transformers.modeling_outputs import BaseModelOutput
 import hf_mt3
 from hf_mt3.events.grammar import Rules
 from hf_mt3.events.vocabulary import VOCABULARIES
-from hf_mt3.models.mt3.greedy import GreedySearch
-from hf_mt3.models.mt3.rows import Row, make_rows
-from hf_mt3.models.precision import inference_copy
-from hf_mt3.pipeline.token_transcriber import TIED_SEGMENTS
+from hf_mt3.layers.precision import inference_copy
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("model")

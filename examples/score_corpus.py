@@ -10,7 +10,6 @@ from pathlib import Path
 from accelerate import PartialState
 from accelerate.utils import gather_object
 from torch import accelerator
-from transformers import pipeline
 
 import hf_mt3
 
@@ -18,15 +17,16 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("data", help="FOLDER, CORPUS:FOLDER or hub:NAME")
 parser.add_argument("--model", default="harmonic")
 parser.add_argument("--split", help="train, validation or test; by default all")
+parser.add_argument("--conventions", help="sounding, mt3 or yourmt3; by default those that the model learnt")
 parser.add_argument("--output_dir", type=Path, help="keep the MIDI files here")
 arguments = parser.parse_args()
 
 state = PartialState(cpu=not accelerator.is_available())
 with state.main_process_first():
-    corpus, model = hf_mt3.load_corpus(arguments.data), hf_mt3.fetch_model(arguments.model)
+    transcribe = hf_mt3.Transcriber(arguments.model, str(state.device))
+    corpus = hf_mt3.load_corpus(arguments.data, conventions=arguments.conventions or transcribe.conventions)
 chosen = [index for index, split in enumerate(corpus["split"]) if arguments.split in (None, split)]
 pieces = corpus.select(chosen[state.process_index :: state.num_processes])
-transcribe = pipeline("automatic-music-transcription", model=model, device=state.device)
 
 scores = []
 for name, (result, its_scores) in zip(pieces["name"], hf_mt3.score_corpus(transcribe, pieces)):

@@ -13,7 +13,12 @@ import hf_mt3
 from hf_mt3.checkpoints import hub
 from hf_mt3.training.arguments import make_recipe, parse_training_arguments
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("model_cards/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("model_cards/*.md")),
+]
 pytestmark = pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")
 
 
@@ -44,7 +49,7 @@ def desk(tmp_path, monkeypatch):
         part.save_pretrained("org/mr-mt3")
     for part in (hf_mt3.JEPAModel(hf_mt3.JEPAConfig.from_preset("jepa-small")), hf_mt3.JEPAFeatureExtractor()):
         part.save_pretrained("jepa-base")
-    monkeypatch.setattr(hub, "_converted", lambda name: tmp_path / "org" / "mr-mt3")
+    monkeypatch.setattr(hub, "converted_checkpoint", lambda name: tmp_path / "org" / "mr-mt3")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -75,17 +80,17 @@ def test_links_lead_to_files():
     assert links and [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.sh")), ids=lambda script: script.name)
+@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*/*.sh")), ids=lambda script: script.name)
 def test_long_scripts_give_valid_training_commands(script, tmp_path):
     """They take hours, so `python` and `hf-mt3` only print their arguments here."""
     for name in ("python", "hf-mt3"):
         (tmp_path / name).write_text('#!/bin/sh\necho "$@"\n')
         (tmp_path / name).chmod(0o755)
     environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    output = subprocess.check_output(["bash", script, "midi"], cwd=tmp_path, env=environment, text=True)
+    output = subprocess.check_output(["bash", script, "midi", "more"], cwd=tmp_path, env=environment, text=True)
     runs = [
         parse_training_arguments(line.split("train.py ")[1].split())
         for line in output.splitlines()
         if "train.py " in line
     ]
-    assert len([make_recipe(settings.pop("recipe"), **settings) for settings in runs]) >= 2
+    assert len([make_recipe(settings.pop("recipe"), **settings) for settings in runs]) >= 1

@@ -1,6 +1,6 @@
 """Compose and render `demo.ogg`, with its true notes in `demo.mid`.
 
-python examples/make_demo.py sounds/train
+python experiments/bundled_model/make_demo.py sounds/train
 """
 
 import sys

@@ -3,7 +3,7 @@
 # holds `solo` and `solo-unseen`; docs/jepa.md says how to render them.
 set -euo pipefail
 train() {
-  python "$(dirname "$0")/train.py" --data solo --optimizer muon --learning_rate 0.003 --batch_size 16 \
+  python "$(dirname "$0")/../../examples/train.py" --data solo --optimizer muon --learning_rate 0.003 --batch_size 16 \
     --warmup_steps 20 --decay_fraction 0.5 --log_steps 100 --eval_pieces 30 "$@"
 }
 scored=(--validation_data solo-unseen --max_steps 500)

@@ -1,6 +1,6 @@
 """Render random duets of a piano and a bass, simple enough for a small token model to learn in minutes.
 
-python examples/make_simple_music.py FOLDER PIECES FIRST_SEED
+python experiments/papers/make_simple_music.py FOLDER PIECES FIRST_SEED
 """
 
 import sys

@@ -1,6 +1,6 @@
 """What a JEPA model's embeddings of single notes cluster by: Calinski-Harabasz scores, and a t-SNE picture.
 
-    python examples/jepa_analysis.py MODEL [--data nsynth:nsynth-test] [--picture tsne.png]
+    python experiments/papers/jepa_analysis.py MODEL [--data nsynth:nsynth-test] [--picture tsne.png]
 
 Without --data, the notes are rendered here. Needs the extras `analysis` and `jepa`, and `train` for --data.
 """

@@ -8,7 +8,7 @@ here=$(dirname "$0")
 }
 
 train() {
-  python "$here/train.py" --data duets --validation_data duets-unseen --optimizer muon --learning_rate 0.003 \
+  python "$here/../../examples/train.py" --data duets --validation_data duets-unseen --optimizer muon --learning_rate 0.003 \
     --warmup_steps 50 --decay_fraction 0.6 --decay_to 0.01 --max_grad_norm 1 --batch_size 16 --log_steps 250 \
     --pitch_shift 0 --max_extra_segments 0 --keep_stem_probability 1 \
     --config segment_samples=8192 max_target_length=48 hidden_size=128 intermediate_size=256 num_attention_heads=4 \

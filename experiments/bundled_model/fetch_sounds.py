@@ -1,12 +1,13 @@
 """Collect the openly licensed sounds that the bundled model was trained on.
 
-    python examples/fetch_sounds.py sounds
+    python experiments/bundled_model/fetch_sounds.py sounds
 
-Needs Debian's `apt-get` and `npm`, which only download here; nothing is installed. The result is `sounds/train` and
+Needs Debian's `apt-get` and `npm`, which only download here, and `espeak-ng`. The result is `sounds/train` and
 `sounds/validation`, each a sound library for `hf-mt3 render --sounds`. The model card lists licences and credits.
 """
 
 import argparse
+import random
 import re
 import shutil
 import subprocess
@@ -24,7 +25,7 @@ SOUNDFONTS = {
     "FluidR3_GM.sf2": "train",
     "MuseScore_General_Full.sf2": "train",
     "GeneralUser.sf2": "train",
-    "sf_GMbank.sf2": "validation",
+    "sf_GMbank.sf2": "train",
 }
 TONEJS_PROGRAMS = {
     "piano": 0, "xylophone": 13, "organ": 19, "harmonium": 20, "guitar-nylon": 24, "guitar-acoustic": 25,
@@ -104,6 +105,19 @@ def arrange(downloads: Path, library: Path) -> None:
                     copy(file, library / split / "drums", f"{drum}-{index}-{number}")
 
 
+def speak(folder: Path) -> None:
+    """Synthetic speech has a far steadier pitch than a person's, and must give no notes either."""
+    folder.mkdir(parents=True, exist_ok=True)
+    words, choose = (Path(__file__).parents[2] / "LICENSE").read_text().split(), random.Random(0)
+    for number in range(60):
+        voice = choose.choice(["en", "en-us", "de", "fr", "es", "it"]) + choose.choice(
+            ["", "", "+m1", "+m3", "+f2", "+f3"]
+        )
+        manner = ["-v", voice, "-p", str(choose.randint(25, 75)), "-s", str(choose.randint(130, 200))]
+        text = " ".join(words[choose.randrange(len(words) - 30) :][:30])
+        subprocess.run(["espeak-ng", *manner, "-w", folder / f"espeak-{number}.wav", "--", text], check=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -111,3 +125,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         download(Path(scratch))
         arrange(Path(scratch), destination)
+    speak(destination / "train" / "speech")
