@@ -1,8 +1,9 @@
-"""Compose and render `demo.ogg`, with its true notes in `demo.mid`.
+"""Compose and render `examples/demo.ogg`, with its true notes in `demo.mid`.
 
 python experiments/bundled_model/make_demo.py sounds/train
 """
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -43,4 +44,7 @@ for bar, (chord, root) in enumerate(zip(CHORDS, ROOTS)):
     hits = [(0, 36), (2, 36), (2.5, 36), (1, 38), (3, 38), *((eighth / 2, 42) for eighth in range(8))]
     notes += [note(4 * bar + beat, 0.1, pitch, 100, is_drum=True) for beat, pitch in hits]
 
-render(notes, sys.argv[1] if len(sys.argv) > 1 else None, seed=31).save(Path(__file__).with_name("demo.ogg"))
+repository = Path(__file__).parents[2]
+demo = repository / "examples" / "demo.ogg"
+render(notes, sys.argv[1] if len(sys.argv) > 1 else None, seed=31).save(demo)
+shutil.copy(demo, repository / "src" / "hf_mt3")  # For the web page.

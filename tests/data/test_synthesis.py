@@ -72,3 +72,15 @@ def test_soundfont_is_played_at_pitch():
     with_font, without = render(notes, SOUNDFONT, seed=1), render(notes, seed=1)
     assert with_font.notes == notes and not np.allclose(with_font.waveform, without.waveform)
     assert strength(with_font.waveform, 0.8, 61) > 3 * strength(with_font.waveform, 0.8, 63)
+
+
+def test_speaker_is_made_to_sing_at_pitch(tmp_path):
+    speech = (
+        render([Note(0.3 * i, 0.3 * i + 0.25, 48 + i % 3, program=100) for i in range(30)], seed=1).stems[0].waveform
+    )
+    (tmp_path / "speech").mkdir()
+    soundfile.write(tmp_path / "speech" / "someone.flac", speech / np.abs(speech).max() / 2, 16_000)
+    notes = [Note(0.5, 1.5, 55, program=100)]
+    pairs = [[render(notes, sounds, seed=seed).stems[0].waveform for sounds in (tmp_path, None)] for seed in range(4)]
+    assert any(not np.allclose(spoken[:16_000], synthetic[:16_000]) for spoken, synthetic in pairs)
+    assert all(strength(spoken, 0.9, 55) > 2 * strength(spoken, 0.9, 58) for spoken, _ in pairs)

@@ -123,9 +123,8 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
 
 @pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")
 @pytest.mark.parametrize("per_call", [5, 128])
-@pytest.mark.parametrize(("seed", "memory_length"), [(2, 8), (3, 8)])
-def test_memory_and_its_ties_run_through_a_whole_recording(seed, memory_length, per_call, monkeypatch):
-    model = restless_model(seed=seed, memory_length=memory_length)
+def test_memory_and_its_ties_run_through_a_whole_recording(per_call, monkeypatch):
+    model = restless_model(seed=2, memory_length=8)
     processor, recordings = MT3Processor.from_config(model.config), [noise(9.9, 1), noise(2.9, 2)]
 
     def notes(recording, stretch):

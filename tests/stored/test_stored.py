@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 import torch
-from transformers import AutoModel, AutoProcessor
+from helpers import TASK, assert_same_notes, tones, write_corpus
+from transformers import AutoModel, AutoProcessor, pipeline
 
 from hf_mt3 import Note, load_corpus, read_notes, train
 
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{version}" for version in (1, 2))
 NOTES = [Note(0.1, 0.4, 60, 90, 24), Note(0.25, 0.26, 36, 70, is_drum=True)]
 
 
@@ -25,6 +26,27 @@ def test_prepared_corpus_and_json_result_keep_their_notes():
     [piece] = load_corpus(FORMAT_1 / "corpus")
     assert [Note(*values) for values in zip(*piece["stems"][0]["notes"].values())] == NOTES
     assert read_notes(FORMAT_1 / "result.json") == NOTES
+
+
+def test_prepared_corpora_of_both_schemas_train_together(tmp_path):
+    [piece] = load_corpus(FORMAT_2 / "corpus")
+    assert piece["stems"][0]["notes"]["part"] == [1, 0]
+    data = [FORMAT_1 / "corpus", FORMAT_2 / "corpus"]
+    assert train("finetune", model=FORMAT_2 / "harmonic", data=data, output_dir=tmp_path, max_steps=1).exists()
+
+
+@pytest.mark.parametrize("stored", [FORMAT_1, FORMAT_2], ids=lambda folder: folder.name)
+def test_harmonic_folder_gives_the_notes_that_it_gave_and_still_fine_tunes(stored, tmp_path):
+    waveform = tones([Note(0.2 + 0.3 * i, 0.45 + 0.3 * i, 60 + i * 2 % 7) for i in range(6)], 2.2)
+    found = pipeline(TASK, model=str(stored / "harmonic"), precision="float32")((waveform, 16_000))["notes"]
+    assert found
+    assert_same_notes(found, read_notes(stored / "harmonic.json"), 0.001, velocities=True)
+
+    data = write_corpus(tmp_path / "data", 1)
+    tuned = train("finetune", model=stored / "harmonic", data=data, output_dir=tmp_path / "tuned", max_steps=1)
+    before, after = (AutoModel.from_pretrained(folder) for folder in (stored / "harmonic", tuned))
+    assert after.config.format_version == before.config.format_version
+    assert not all(map(torch.equal, before.pitched.parameters(), after.pitched.parameters()))
 
 
 def test_training_goes_on_from_the_checkpoint(tmp_path, monkeypatch, capsys):

@@ -11,8 +11,8 @@ _LENGTHS = np.arange(round(PERIODS[0] * _RATE), round(PERIODS[-1] * _RATE) + 1)
 """Of a beat, in frames."""
 _EMPTY_BEAT = -1.0
 """The score of a beat on which no note starts. One that has an event scores that event's logit."""
-_TEMPO_WEIGHT = 0.6
-_TEMPO_CHANGE = 7.0
+_TEMPO_WEIGHT = 0.5
+_TEMPO_CHANGE = 6.0
 _GUIDE_OCTAVES = 0.15
 _STEADY_WITHIN = 0.03
 _ODD_BAR = 9.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -16,12 +16,14 @@ from hf_mt3.metre.keys import key_of
 from hf_mt3.music.bars import Key, TimeSignature
 from hf_mt3.music.notes import Note
 
-_LEAST_EVENTS = 6
+_LEAST_EVENTS, _LEAST_BEATS = 6, 4
 _WINDOW, _CONTEXT = 1000, 100
 """In events."""
 _ON_THE_BEAT = 0.05
 _LEAST_CLARITY = 0.3
 _METRE_WEIGHT = 0.25
+_SLOWEST_COMPOUND_BEAT = 1.15
+"""In seconds. Slower than this, a listener counts its thirds."""
 _LONGEST_SECONDS = 13 * 3600
 _DEFAULT_TEMPO = 120.0
 
@@ -84,10 +86,7 @@ def estimate_metre(notes: Sequence[Note], corrections: Corrections) -> Metre:
     events, key_logits = _hear(*event_features(table), pitch_classes)
     key = key_of(int(key_logits.argmax()), pitch_classes) if pitch_classes.any() else None
 
-    beats = _beats(events, corrections)
-    if len(beats) < 2:
-        return Metre(key)
-    signature, downbeats = _bars(events, beats, corrections)
+    beats, signature, downbeats = _beats_and_bars(events, corrections)
     inside = beats > -_ON_THE_BEAT
     beats = beats.clip(0)
     return Metre(key, signature, beats[inside].tolist(), beats[downbeats[inside[downbeats]]].tolist())
@@ -119,11 +118,31 @@ def _beats(events: _Events, corrections: Corrections) -> np.ndarray:
     if len(events.times) >= _LEAST_EVENTS:
         beats = track_beats(events.times, events.beats, events.periods, period)
     sure = 1 / (1 + np.exp(-events.at(beats, events.beats, np.nan)))
-    if len(beats) >= 4 and (corrections.concern_bars or np.nanmean(sure) > _LEAST_CLARITY):
+    if len(beats) >= _LEAST_BEATS and (corrections.concern_bars or np.nanmean(sure) > _LEAST_CLARITY):
         return _reaching(steadied(beats), corrections.first_downbeat)
     if corrections.concern_bars:
         return _constant_beats(events, period or 60 / _DEFAULT_TEMPO, corrections.first_downbeat)
     return np.zeros(0)
+
+
+def _beats_and_bars(events: _Events, corrections: Corrections) -> tuple[np.ndarray, TimeSignature | None, np.ndarray]:
+    beats = _beats(events, corrections)
+    if len(beats) >= _LEAST_BEATS and not corrections.tempo:
+        period = float(np.median(np.diff(beats)))
+        if (factor := _recount(events, period, corrections.time_signature)) != 1:
+            tempo = 60 / np.clip(factor * period, PERIODS[0], PERIODS[-1])
+            corrections = replace(corrections, tempo=tempo, time_signature=corrections.time_signature or "3/4")
+            beats = _beats(events, corrections)
+    return (beats, *_bars(events, beats, corrections)) if len(beats) > 1 else (np.zeros(0), None, np.zeros(0, int))
+
+
+def _recount(events: _Events, period: float, signature: TimeSignature | None) -> float:
+    """How many of the network's beats make one to count: a bar of 3/4 and a beat of 6/8 sound alike."""
+    count, is_compound = METRES[events.metres.mean(0).argmax()]
+    if signature and signature.is_compound:
+        return 3 if (count, is_compound) == (3, False) else 1
+    is_in_three = signature is not None and signature.beats == 3
+    return 1 / 3 if is_compound and (is_in_three or period > _SLOWEST_COMPOUND_BEAT) else 1
 
 
 def _constant_beats(events: _Events, period: float, through: float | None) -> np.ndarray:

@@ -133,6 +133,11 @@ def general_midi_program(instrument: int) -> int:
     return {SINGING_VOICE: 53, SINGING_CHORUS: 52, DRUMS: 0}.get(instrument, instrument)
 
 
+def is_struck(instrument: int) -> bool:
+    """Or plucked."""
+    return class_name(instrument) in ("piano", "chromatic_percussion", "guitar", "bass", "drums", "other")
+
+
 def first_program(name: str) -> int:
     """The one that stands for a class or a finer instrument."""
     return dict(zip(CLASS_NAMES, CLASS_PROGRAMS)).get(name, PROGRAMS_BY_NAME[name][0])

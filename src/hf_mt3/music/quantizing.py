@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hf_mt3.music.grid import Grid
+from hf_mt3.music.instruments import is_struck
 from hf_mt3.music.notes import DRUM_SECONDS, Note, by_track, trim_overlaps
 
 BEAT = 24
@@ -15,10 +16,12 @@ BEAT = 24
 # What each division costs, against the squared errors that it saves.
 _SIMPLE_COSTS = {1: 0.0, 2: 0.5, 4: 1.5, 3: 3.0, 6: 7.0, 8: 9.0}
 _COMPOUND_COSTS = {1: 0.0, 3: 0.5, 6: 2.5, 12: 9.0}
-_TIMING_SECONDS = 0.035
+_TIMING_SECONDS = {True: 0.035, False: 0.06}
+"""By whether an instrument is struck or plucked. A bowed, blown or sung note has a far vaguer start."""
 _SHORTEST_SECONDS = 0.06
 _SAME_CHORD_SECONDS = 0.045
 _MERGING_COST = 6.0
+_WHOLE_TRIPLET_GAIN = 1.2
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def on_steps(notes: Sequence[Note], grid: Grid) -> tuple[list[tuple[int, int]], 
     # The notes of a chord are never quite together, but belong on one step.
     chords = np.cumsum(np.diff(seconds[:, 0], prepend=-np.inf) > _SAME_CHORD_SECONDS) - 1
     chord_onsets = grid.position(np.bincount(chords, seconds[:, 0]) / np.bincount(chords))
-    divisions = _divisions(chord_onsets, grid)
+    divisions = _divisions(chord_onsets, grid, _TIMING_SECONDS[all(is_struck(note.instrument) for note in notes)])
     starts = [divisions.snapped(onset) for onset in chord_onsets[chords].tolist()]
     ends = map(divisions.snapped, grid.position(seconds[:, 1]).tolist())
     return [(start, max(end, divisions.step_after(start))) for start, end in zip(starts, ends)], divisions
@@ -58,7 +61,7 @@ def quantized(notes: Iterable[Note], grid: Grid) -> list[Note]:
     return trim_overlaps(moved)
 
 
-def _divisions(onsets: np.ndarray, grid: Grid) -> Divisions:
+def _divisions(onsets: np.ndarray, grid: Grid, timing: float) -> Divisions:
     costs = _COMPOUND_COSTS if grid.signature.is_compound else _SIMPLE_COSTS
     by_beat = defaultdict(list)
     for onset in onsets.tolist():
@@ -68,8 +71,10 @@ def _divisions(onsets: np.ndarray, grid: Grid) -> Divisions:
         seconds, places = float(np.diff(grid.seconds(np.array([beat, beat + 1])))[0]), np.array(by_beat[beat]) * parts
         if parts > 1 and seconds / parts < _SHORTEST_SECONDS:
             return np.inf
-        errors = (places - places.round()) / parts * seconds / (_TIMING_SECONDS + 0.02 * seconds)
-        return float(errors @ errors) + _MERGING_COST * (len(places) - len(set(places.round()))) + costs[parts]
+        errors = (places - places.round()) / parts * seconds / (timing + 0.02 * seconds)
+        filled = set(places.round())
+        cost = costs[parts] - _WHOLE_TRIPLET_GAIN * (parts == 3 and filled >= {1, 2})
+        return float(errors @ errors) + _MERGING_COST * (len(places) - len(filled)) + cost
 
     misfits = {beat: {parts: misfit(beat, parts) for parts in costs} for beat in by_beat}
     first_choice = {beat: min(its, key=its.__getitem__) for beat, its in misfits.items()}

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from hf_mt3.music.instruments import PROGRAMS_BY_NAME, class_name, first_program
+from hf_mt3.music.instruments import PROGRAMS_BY_NAME, class_name, first_program, is_struck
 from hf_mt3.music.notes import DRUMS, Note
 
-_STRUCK = ("piano", "chromatic_percussion", "guitar", "bass", "other")
 _LOW = (*PROGRAMS_BY_NAME["bass"], 42, 43, 57, 58, 67, 70)
 
 
@@ -30,7 +29,7 @@ def stand_in(instrument: int, names: tuple[str, ...]) -> int | None:
 
     def unlikeness(other: int) -> tuple[bool, bool, bool, int]:
         mine, theirs = class_name(instrument), class_name(other)
-        low, struck = (instrument in _LOW) != (other in _LOW), (mine in _STRUCK) != (theirs in _STRUCK)
+        low, struck = (instrument in _LOW) != (other in _LOW), is_struck(instrument) != is_struck(other)
         return mine != theirs, low, struck, abs(instrument - other)
 
     return min(candidates, key=unlikeness)

@@ -1,7 +1,7 @@
 """One staff as music21's measures."""
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
 from typing import Any
@@ -40,7 +40,10 @@ class Bar:
 
 
 def fill_staff(part: Any, staff: Staff, bars: list[Bar], key: Key) -> None:
-    voices = [_Voice(chords, staff.clef, key) for chords in voices_of(staff, [bar.line for bar in bars])]
+    voices = [
+        _Voice([replace(chord, end=min(chord.end, bars[-1].last)) for chord in chords], staff.clef, key)
+        for chords in voices_of(staff, [bar.line for bar in bars])
+    ]
     has_upbeat = bars[0].first > bars[0].line
     for index, bar in enumerate(bars):
         measure = music21.stream.Measure(number=index + (not has_upbeat))
@@ -102,6 +105,9 @@ def _fill_measure(measure: Any, voices: list[_Voice], bar: Bar) -> None:
         for element in holder.notes if len(sounding) > 1 or voice.is_drums else ():
             element.stemDirection = "down" if number == 2 or (voice.is_drums and voice is voices[1]) else "up"
         if holder is not measure:
+            # A held note enters among the moving ones, and rests around it would only stand in their way.
+            for rest in holder.getElementsByClass("Rest") if voice is voices[1] and not voice.is_drums else ():
+                rest.style.hideObjectOnPrint = True
             measure.insert(0, holder)
 
 

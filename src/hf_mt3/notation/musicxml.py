@@ -45,7 +45,9 @@ def musicxml(notes: Sequence[Note], grid: Grid, key: Key, tempo: float, title: s
             score.insert(0, music21.layout.StaffGroup(parts, symbol="brace", barTogether=True))
     beat = music21.duration.Duration(grid.signature.beat_quarters)
     first_measure = score.parts[0].getElementsByClass("Measure")[0]
-    first_measure.insert(0, music21.tempo.MetronomeMark(number=round(tempo), referent=beat))
+    mark = music21.tempo.MetronomeMark(number=round(tempo), referent=beat)
+    mark.placement = "above"
+    first_measure.insert(0, mark)
 
     root = music21.musicxml.m21ToXml.ScoreExporter(score, makeNotation=False).parse()
     name_drums(root)
@@ -88,7 +90,8 @@ def _instrument(instrument: int, part: int) -> Any:
         else music21.instrument.Instrument()
     )
     player.partName = player.instrumentName = track_name(instrument, part)
-    player.partAbbreviation = player.instrumentAbbreviation = " ".join(track_name(instrument, part).split()[-2:])
+    short_name = " ".join(track_name(instrument, 0).split()[-2:]).capitalize() + (f" {part + 1}" if part else "")
+    player.partAbbreviation = player.instrumentAbbreviation = short_name
     player.midiProgram = general_midi_program(instrument)
     return player
 

@@ -11,6 +11,7 @@ _DECIBELS_PER_DECADE = 40
 """General MIDI's curve: half the velocity is 12 dB softer."""
 _USUAL, _LOUD = 76, 115
 """The velocity of the piece's median note, unless that would put its loud ones above the second."""
+_LOUD_SHARE = 0.3
 _TILT = 0.26
 """Decibels for each semitone: at one velocity, higher notes carry less energy."""
 _TOP_NOTE = 2.0
@@ -26,10 +27,8 @@ def force_of(stroke: Stroke) -> float:
 
 def full_force(forces: Sequence[float]) -> float:
     """The force that gets velocity 127, from those of a piece's notes."""
-    usual, loud = np.percentile(forces, (50, 95))
-    return max(
-        usual + _DECIBELS_PER_DECADE * np.log10(127 / _USUAL), loud + _DECIBELS_PER_DECADE * np.log10(127 / _LOUD)
-    )
+    usual, loud = np.median(forces), np.sort(forces)[int((1 - _LOUD_SHARE) * len(forces)) :].mean()
+    return max(force + _DECIBELS_PER_DECADE * np.log10(127 / its) for force, its in ((usual, _USUAL), (loud, _LOUD)))
 
 
 def note_velocities(strokes: Sequence[Stroke], full: float) -> list[int]:

@@ -12,7 +12,7 @@ from hf_mt3.rolls.harmonic.heard import describe
 from hf_mt3.rolls.harmonic.judging import Judge, Judged, PartsNetwork
 from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES, FRAME_RATE, NUM_LANES, Thresholds
 from hf_mt3.rolls.harmonic.players import Players, find_players
-from hf_mt3.rolls.harmonic.sung_line import one_at_a_time, overlapping
+from hf_mt3.rolls.harmonic.sung_line import one_at_a_time, overlapping, with_pauses_filled, without_wavering
 from hf_mt3.rolls.reader import EvenSample, NoteReader
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES
 from hf_mt3.rolls.tracker import Stroke, StrokeTracker
@@ -35,6 +35,8 @@ class PartReader(NoteReader):
         """Not yet taken."""
         self.note_evidence, self.hit_evidence = EvenSample[Judged](_EVIDENCE), EvenSample[Stroke](_EVIDENCE)
         self.loudest_passage = -np.inf
+        self._latest: dict[int, Stroke] = {}
+        """In each lane."""
 
     def hear(self, strokes: Sequence[Stroke]) -> None:
         self.loudest_passage = max([self.loudest_passage, *(stroke.traits.passage for stroke in strokes)])
@@ -60,7 +62,14 @@ class PartReader(NoteReader):
         return notes
 
     def _accept(self, judged: list[Judged]) -> None:
-        real = [note for note in judged if note.real >= self.config.note_threshold and not presence.is_hum(note.stroke)]
+        real = []
+        for note in judged:
+            stroke, before = note.stroke, self._latest.get(note.stroke.lane)
+            if note.real >= self.config.note_threshold and not presence.is_hum(stroke):
+                real.append(note)
+                self._latest[stroke.lane] = stroke
+            elif before and before.offset == stroke.onset:  # A false onset, as from a vibrato, has cut a note short.
+                before.offset = stroke.offset
         self.notes += real
         self.note_evidence.add(real)
 
@@ -70,25 +79,16 @@ class PartReader(NoteReader):
         return level > self.loudest_passage - presence.FAINTEST_DECIBELS
 
     def _tracks(self, players: Players) -> Tracks:
-        notes, tracks = [note for note in self.notes if self._is_audible(note.stroke)], defaultdict(list)
+        notes = [note for note in self.notes if self._is_audible(note.stroke)]
+        tracks: Tracks = defaultdict(list)
         for note, track in zip(notes, players.tracks_of(notes)):
             tracks[track].append(note.stroke)
-        if _LEAD in players.tracks:
-            self._sing(tracks)
-        return {track: sorted(strokes, key=lambda stroke: stroke.onset) for track, strokes in tracks.items() if strokes}
-
-    def _sing(self, tracks: Tracks) -> None:
-        """The voice's own lanes give the melody. Its other notes fill the pauses, and no one else doubles it."""
         line = one_at_a_time(list(filter(self._is_audible, self.sung)))
-
-        def is_the_melody(stroke: Stroke) -> bool:
-            alike = (sung for sung in overlapping(stroke, line) if sung.lane - NUM_LANES == stroke.lane)
-            return any(abs(sung.onset - stroke.onset) < 2 and abs(sung.offset - stroke.offset) < 4 for sung in alike)
-
-        between = [stroke for stroke in tracks.pop(_LEAD, []) if not overlapping(stroke, line)]
-        for track, strokes in tracks.items():
-            tracks[track] = [stroke for stroke in strokes if not is_the_melody(stroke)]
-        tracks[_LEAD] = one_at_a_time(line + between)
+        if players.tracks == [_LEAD]:  # With nothing to tell it from, the voice's ordinary notes are the more exact.
+            tracks[_LEAD] = without_wavering(with_pauses_filled(one_at_a_time(tracks[_LEAD]), line))
+        elif _LEAD in players.tracks:
+            tracks = _with_melody(tracks, line)
+        return {track: sorted(strokes, key=lambda stroke: stroke.onset) for track, strokes in tracks.items() if strokes}
 
     def _pitched_notes(self, strokes: list[Stroke], program: int, part: int, full_force: float) -> list[Note]:
         return [
@@ -97,9 +97,20 @@ class PartReader(NoteReader):
         ]
 
     def _drum_notes(self) -> list[Note]:
-        hits = list(filter(self._is_audible, self.hits))
+        hits = presence.without_hiss(list(filter(self._is_audible, self.hits)), self.notes)
         onsets = [hit.onset / FRAME_RATE for hit in hits]
         return [
             Note(onset, onset + DRUM_SECONDS, DRUM_PITCHES[hit.lane - NUM_PITCHES], velocity, is_drum=True)
             for hit, onset, velocity in zip(hits, onsets, dynamics.drum_velocities(hits, self.loudest_passage))
         ]
+
+
+def _with_melody(tracks: Tracks, line: list[Stroke]) -> Tracks:
+    """The voice's own lanes give the melody. Its other notes fill the pauses, and no one else doubles it."""
+
+    def is_the_melody(stroke: Stroke) -> bool:
+        alike = (sung for sung in overlapping(stroke, line) if sung.lane - NUM_LANES == stroke.lane)
+        return any(abs(sung.onset - stroke.onset) < 2 and abs(sung.offset - stroke.offset) < 4 for sung in alike)
+
+    others = {track: [stroke for stroke in strokes if not is_the_melody(stroke)] for track, strokes in tracks.items()}
+    return others | {_LEAD: with_pauses_filled(line, tracks[_LEAD])}

@@ -1,8 +1,8 @@
 """Who plays in a piece: its notes are grouped into players, and each player is named from all of theirs."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -15,14 +15,18 @@ _PROGRAMS = np.array([programs[0] for programs in FINE_INSTRUMENTS.values()])
 _CLASSES = np.array([class_name(program) for program in _PROGRAMS.tolist()])
 _SAME_CLASS = (_CLASSES[:, None] == _CLASSES).astype(np.float32)
 
-_SAME_PLAYER = 0.75
+_SAME_PLAYER = 0.65
 """The mean likeness of two groups' notes, above which they are one player's."""
-_SAME_NAMESAKE = 0.55
+_SAME_NAMESAKE = 0.45
 """The same for groups that get one name."""
+_SINGLE = ("piano", "singing", "bass")
+"""Classes in which a second player of one name is rarer than a mistake."""
 _MOST_GROUPS = 16
 _SHARPNESS = 12.0
 _NAME_WEIGHT = 0.5
 _COST = 0.15
+_CLASS_POWER = 2.5
+"""Above 1, so that a class does not win only by having many instruments."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +56,7 @@ def find_players(notes: Sequence[Judged], instruments: Sequence[str] | None) -> 
     vectors, names = _arrays(notes)
     groups = _groups(vectors, names, len(required))
     chosen = _named(_means(names, groups), allowed, required, [len(group) for group in groups])
-    groups, chosen = _without_namesakes(
-        groups, chosen, vectors, Counter(chosen[i] for i in range(len(groups))), required
-    )
+    groups, chosen = _without_namesakes(groups, chosen, vectors, required)
 
     pitches = _means(np.array([note.stroke.lane for note in notes]), groups)
     parts = [int(((np.array(chosen) == name) & (pitches > pitch)).sum()) for name, pitch in zip(chosen, pitches)]
@@ -79,7 +81,7 @@ def _named(names: np.ndarray, allowed: np.ndarray, required: list[np.ndarray], s
 
     def likeliest(among: np.ndarray) -> np.ndarray:
         probabilities = (names + 1e-9) * among
-        classes = probabilities @ _SAME_CLASS
+        classes = probabilities**_CLASS_POWER @ _SAME_CLASS
         return (probabilities * (classes >= classes.max(1, keepdims=True) * 0.9999)).argmax(1)
 
     chosen = likeliest(allowed)
@@ -93,27 +95,30 @@ def _named(names: np.ndarray, allowed: np.ndarray, required: list[np.ndarray], s
 
 
 def _without_namesakes(
-    groups: list[np.ndarray], chosen: list[int], vectors: np.ndarray, counts: Counter[int], required: list[np.ndarray]
+    groups: list[np.ndarray], chosen: list[int], vectors: np.ndarray, required: list[np.ndarray]
 ) -> tuple[list[np.ndarray], list[int]]:
     """Joins groups of one name unless they are plainly different players, or the line-up has that many."""
     joined, names = [], []
-    for name in counts:
+    for name in dict.fromkeys(chosen):
         theirs = [group for group, its in zip(groups, chosen) if its == name]
-        most = (
-            max(1, sum(entry[name] for entry in required))
-            if required or _CLASSES[name] in ("piano", "singing", "bass")
-            else len(theirs)
-        )
-        while len(theirs) > 1:
-            means = _means(vectors, theirs)
-            likeness = np.triu(means @ means.T + 2, 1) - 2
-            first, second = np.unravel_index(likeness.argmax(), likeness.shape)
-            if len(theirs) <= most and (required or likeness.max() < _SAME_NAMESAKE):
-                break
-            theirs[first] = np.concatenate([theirs[first], theirs.pop(second)])
+        if required:
+            theirs = _joined(theirs, vectors, np.inf, most=max(1, sum(entry[name] for entry in required)))
+        else:
+            theirs = _joined(theirs, vectors, _SAME_NAMESAKE, most=1 if _CLASSES[name] in _SINGLE else len(theirs))
         joined += theirs
         names += [name] * len(theirs)
     return joined, names
+
+
+def _joined(groups: list[np.ndarray], vectors: np.ndarray, least_likeness: float, most: int) -> list[np.ndarray]:
+    """The two that are most alike become one, while they are alike enough or there are too many."""
+    while len(groups) > 1:
+        means = _means(vectors, groups)
+        first, second = max(combinations(range(len(groups)), 2), key=lambda pair: means[pair[0]] @ means[pair[1]])
+        if len(groups) <= most and means[first] @ means[second] < least_likeness:
+            break
+        groups[first] = np.concatenate([groups[first], groups.pop(second)])
+    return groups
 
 
 def _is_one_of(name: str) -> np.ndarray:

@@ -16,27 +16,59 @@ _MAINS_PITCHES = (31, 32, 34, 35, 43, 46, 47)
 """Around 50 and 60 Hz, and twice those."""
 _HUM_SECONDS = 3.0
 _SURE = 0.8
+_HELD_SECONDS = 1.5
+"""Longer than any syllable of speech."""
 _LEAST_SURE_SHARE = 0.2
 _LEAST_SHARE_OF_PIECE, _ENOUGH_SURE = 0.02, 20
 _LEAST_DECAY = 12
+_MOST_DRUM_PITCHES, _HIGHEST_DRUM_PITCH = 2, 52
 
 
 def is_hum(stroke: Stroke) -> bool:
     """It is there before anything is played, and goes on."""
-    is_endless = stroke.onset < 2 and stroke.offset > _HUM_SECONDS * FRAME_RATE
-    return is_endless and LOWEST_PITCH + stroke.lane in _MAINS_PITCHES
+    return _may_be_hum(stroke) and stroke.offset > _HUM_SECONDS * FRAME_RATE
 
 
 def has_pitches(notes: Sequence[Judged], hits: Sequence[Stroke]) -> bool:
-    """Speech and ringing drums give notes too, but hardly a sure one."""
-    sure = np.array([note.stroke.strength > _SURE and note.real > _SURE for note in notes])
-    return bool(len(notes)) and _is_a_part(sure, len(hits))
+    """Speech, hum and ringing drums give notes too, but hardly a sure one that is not a drum's."""
+    sure = np.array([_is_sure(note) for note in notes])
+    if not sure.any() or _are_ringing_drums([note.stroke for note, it in zip(notes, sure) if it], hits):
+        return False
+    return _is_a_part(sure, len(hits))
 
 
 def has_drums(hits: Sequence[Stroke], notes: Sequence[Judged]) -> bool:
-    # Where a recording's own hiss begins, it sounds like a hit, but does not die away as one does.
-    sure = np.array([hit.strength > _SURE for hit in hits if hit.onset >= 1 or hit.traits.decay > _LEAST_DECAY])
+    sure = np.array([hit.strength > _SURE for hit in hits if not _may_be_hiss(hit)])
     return bool(len(sure)) and _is_a_part(sure, len(notes))
+
+
+def without_hiss(hits: list[Stroke], notes: Sequence[Judged]) -> list[Stroke]:
+    """A recording that is cut in the middle of the music starts with more than one stroke."""
+    at_start = sum(stroke.onset < 3 for stroke in (*hits, *(note.stroke for note in notes)))
+    return [hit for hit in hits if at_start > 1 or not _may_be_hiss(hit)]
+
+
+def _is_sure(note: Judged) -> bool:
+    is_held = note.stroke.offset - note.stroke.onset > _HELD_SECONDS * FRAME_RATE
+    return (is_held or min(note.stroke.strength, note.real) > _SURE) and not _may_be_hum(note.stroke)
+
+
+def _may_be_hiss(hit: Stroke) -> bool:
+    """Where a recording's own hiss begins, it sounds like a hit, but does not die away as one does."""
+    return hit.onset < 1 and hit.traits.decay <= _LEAST_DECAY
+
+
+def _may_be_hum(stroke: Stroke) -> bool:
+    return stroke.onset < 2 and LOWEST_PITCH + stroke.lane in _MAINS_PITCHES
+
+
+def _are_ringing_drums(strokes: Sequence[Stroke], hits: Sequence[Stroke]) -> bool:
+    """Low notes on one or two pitches, mostly struck with a drum."""
+    pitches = {LOWEST_PITCH + stroke.lane for stroke in strokes}
+    if len(pitches) > _MOST_DRUM_PITCHES or max(pitches) > _HIGHEST_DRUM_PITCH or len(hits) < 2 * len(strokes):
+        return False
+    onsets = np.array([hit.onset for hit in hits])
+    return bool(np.mean([np.abs(onsets - stroke.onset).min() < 2 for stroke in strokes]) > 0.7)
 
 
 def _is_a_part(sure: np.ndarray, others: int) -> bool:

@@ -7,14 +7,18 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hf_mt3.rolls.harmonic.layout import NUM_LANES
 from hf_mt3.rolls.tracker import Stroke
 
-_SMOOTHED_FRAMES = 5
+_SMOOTHED_FRAMES = 3
 _LEAST_SOUNDING = 0.3
 _LEAST_ONSET = 0.3
 _ONSET_REACH = 3
 _SHORTEST_UNANNOUNCED = 4
 """Frames that a new pitch must last to be a note, if no onset was heard."""
+_MOST_SHARED = 0.1
+_CLEAR_ONSET = 0.65
+_LONGEST_SCOOP = 10
 
 
 def sung_lanes(voice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +57,33 @@ def one_at_a_time(strokes: Sequence[Stroke]) -> list[Stroke]:
             line[-1].offset = min(line[-1].offset, stroke.onset)
         line.append(stroke)
     return line
+
+
+def with_pauses_filled(line: list[Stroke], others: Sequence[Stroke]) -> list[Stroke]:
+    """Adds those of the `others` that lie almost wholly in the line's pauses."""
+
+    def is_free(stroke: Stroke) -> bool:
+        shared = sum(min(it.offset, stroke.offset) - max(it.onset, stroke.onset) for it in overlapping(stroke, line))
+        return shared <= _MOST_SHARED * (stroke.offset - stroke.onset)
+
+    return one_at_a_time([*line, *filter(is_free, others)])
+
+
+def without_wavering(line: Sequence[Stroke]) -> list[Stroke]:
+    """A faint onset on the pitch that is being sung goes on with that note, and a short faint note is a scoop."""
+    notes: list[Stroke] = []
+    for stroke in line:
+        is_faint = stroke.strength < _CLEAR_ONSET
+        if (
+            is_faint
+            and notes
+            and (notes[-1].lane - stroke.lane) % NUM_LANES == 0
+            and stroke.onset - notes[-1].offset < 2
+        ):
+            notes[-1].offset = stroke.offset
+        elif not is_faint or stroke.offset - stroke.onset >= _LONGEST_SCOOP:
+            notes.append(stroke)
+    return notes
 
 
 def overlapping(stroke: Stroke, line: Sequence[Stroke]) -> Sequence[Stroke]:
