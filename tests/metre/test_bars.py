@@ -65,6 +65,13 @@ def test_bars_of_a_band_are_found_wherever_the_clip_starts(seed, tmp_path):
     assert share_on(midi.get_downbeats(), np.arange(1, 13) * 4 * 60 / 112 - cut) == 1
 
 
+def test_backbeat_of_a_fast_song_is_on_the_beat():
+    eighths = np.arange(160) * 30 / 160
+    drums = [Note(time, time + 0.01, (36, 36, 38, 36)[i % 4], is_drum=True) for i, time in enumerate(eighths)]
+    bass = [Note(time, time + 0.18, (40, 45, 43, 38)[i // 16 % 4], program=33) for i, time in enumerate(eighths)]
+    assert Transcription.from_notes(drums + bass)["tempo"] == pytest.approx(160, rel=0.01)
+
+
 def test_demo_opens_at_its_tempo(command_result, tmp_path):
     assert saved(command_result, tmp_path).get_tempo_changes()[1] == pytest.approx([100], rel=0.01)
 

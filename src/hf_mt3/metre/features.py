@@ -11,6 +11,7 @@ ONSET, OFFSET, PITCH, VELOCITY, ROLE = range(5)
 """The columns of a table of notes."""
 OTHER, BASS, SUNG, FIRST_DRUM = range(4)
 """Roles. Each class of drums has its own, and one more stands for all other percussion."""
+KICK, SNARE = FIRST_DRUM, FIRST_DRUM + 1
 
 PERIODS = 0.2 * 2 ** (np.arange(26) / 8)
 """The lengths of a beat, in seconds, that the network chooses between."""
@@ -67,31 +68,17 @@ def event_features(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     roles = np.zeros((len(times), _NUM_ROLES))
     np.maximum.at(roles, (event, table[:, ROLE].astype(int)), 0.5 + table[:, VELOCITY] / 127)
     changes = _harmonic_changes(table[pitched], times)
-    kick, snare = roles[:, FIRST_DRUM], roles[:, FIRST_DRUM + 1]
+    kick, snare = roles[:, KICK], roles[:, SNARE]
     accent = count + 0.4 * longest + 0.3 * loudest.clip(-1) + kick + snare + 0.3
     weight = 0.3 * bass_length * (1 + depths[1]) + 2 * changes[:, 2] + kick
 
-    plain = [
-        np.log(before / 0.2),
-        np.log(after / 0.2),
-        np.log(after / before),
-        3 * np.minimum(after, 1),
-        count,
-        loudest,
-    ]
-    plain += [
-        np.diff(loudest, prepend=0),
-        longest / 2,
-        bass_length / 2,
-        top_length / 2,
-        (longest - np.log(after / 0.05)) / 2,
-    ]
-    plain += [
-        (top - 66) / 12,
-        (bottom - 54) / 12,
-        *(np.tanh(np.diff(line, prepend=line[0]) / 4) for line in (top, bottom)),
-    ]
-    plain += [*depths, np.log1p(ended - ended_before), np.log1p(held_through.clip(0)), accent / 3]
+    timing = [np.log(before / 0.2), np.log(after / 0.2), np.log(after / before), 3 * np.minimum(after, 1)]
+    force = [count, loudest, np.diff(loudest, prepend=0)]
+    holding = [longest / 2, bass_length / 2, top_length / 2, (longest - np.log(after / 0.05)) / 2]
+    leaps = [np.tanh(np.diff(line, prepend=line[0]) / 4) for line in (top, bottom)]
+    register = [(top - 66) / 12, (bottom - 54) / 12, *leaps, *depths]
+    endings = [np.log1p(ended - ended_before), np.log1p(held_through.clip(0))]
+    plain = [*timing, *force, *holding, *register, *endings, accent / 3]
     gaps = np.exp(-np.square((np.log(after)[:, None] - _GAPS) / 0.45))
     features = [np.stack(plain, axis=1), gaps, 3 * changes, roles, _pulses(times, np.stack([accent, weight], axis=1))]
     return times, np.concatenate(features, axis=1, dtype=np.float32)

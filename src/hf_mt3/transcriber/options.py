@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from hf_mt3.errors import InputError, check_choice
-from hf_mt3.metre.estimation import Corrections
+from hf_mt3.metre.corrections import Corrections
 from hf_mt3.music.instruments import parse_instruments
 
 PRECISIONS = ("auto", "float32", "bfloat16", "int8")

@@ -32,12 +32,8 @@ class _Reader:
     """One recording's place: the segments still to come, and the decoders of those that came."""
 
     def __init__(self, source: Source, processor: TokenProcessor, options: Options, streaming: bool) -> None:
-        self.source, self.extractor, self.options, self.streaming = (
-            source,
-            processor.feature_extractor,
-            options,
-            streaming,
-        )
+        self.source, self.options, self.streaming = source, options, streaming
+        self.extractor = processor.feature_extractor
         self.decoders = processor.tokenizer.decoders(joins_ties=options.carry_ties)
         self.segment_seconds = self.extractor.segment_samples / self.extractor.sampling_rate
         self.last_tokens: torch.Tensor | None = None

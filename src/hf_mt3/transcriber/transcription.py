@@ -7,7 +7,8 @@ from typing import Any
 
 from hf_mt3.errors import InputError, MissingExtraError, require
 from hf_mt3.files import StrPath
-from hf_mt3.metre.estimation import Corrections, estimate_metre
+from hf_mt3.metre.corrections import Corrections
+from hf_mt3.metre.estimation import estimate_metre
 from hf_mt3.music.bars import Key
 from hf_mt3.music.grid import DEFAULT_TEMPO, Grid, tempo_of
 from hf_mt3.music.instruments import track_name
