@@ -16,17 +16,17 @@ class MuScriptorFeatureExtractor(SegmentFeatureExtractor):
     """Gives [segments, 501 frames, 512 bins].
 
     The published models were trained with a window and filters that had been rounded to half precision, and the
-    formulas do not quite repeat them. So a converted model brings its own: the `window`'s values, and `filters` as
-    the FFT bin, band and weight of each entry that is not zero.
+    formulas do not quite repeat them. So a converted model brings its own: `window_values`, and `filters` as the FFT
+    bin, band and weight of each entry that is not zero. (transformers would not save an attribute named `window`.)
     """
 
     sampling_rate = 16_000
     segment_samples = 80_000
 
     def __init__(
-        self, window: list[float] | None = None, filters: list[list[float]] | None = None, **kwargs: Any
+        self, window_values: list[float] | None = None, filters: list[list[float]] | None = None, **kwargs: Any
     ) -> None:
-        self.window, self.filters = window, filters
+        self.window_values, self.filters = window_values, filters
         super().__init__(**kwargs)
 
     @classmethod
@@ -34,7 +34,7 @@ class MuScriptorFeatureExtractor(SegmentFeatureExtractor):
         return cls(window.tolist(), [*bank.nonzero().T.tolist(), bank[bank != 0].tolist()])
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:
-        window = torch.hann_window(FFT_SIZE) if self.window is None else torch.tensor(self.window)
+        window = torch.hann_window(FFT_SIZE) if self.window_values is None else torch.tensor(self.window_values)
         spectrum = torch.stft(waveforms, FFT_SIZE, _HOP_LENGTH, window=window, return_complex=True)
         return {"input_features": (spectrum.abs().mT @ self._bank() + _FLOOR).log()}
 
