@@ -1,9 +1,10 @@
 """Scores on folders of recordings with true notes (`FOLDER/GROUP/NAME.flac` and `NAME.mid`).
 
-    python benchmarks/accuracy.py FOLDER... [--model MODEL] [--device cpu] [--options '{"grammar": false}' ...]
+    python benchmarks/accuracy.py FOLDER... [--model MODEL] [--options '{"grammar": false}' ...]
 
-Each set of options gives one table for each folder. A true track is a program. Some groups label only some of their
-instruments, and get only the scores that those allow.
+Each set of options gives one table for each folder, and later sets also say how well their notes agree with the first
+one's. A true track is a program. Some groups label only some of their instruments, and get only the scores that those
+allow.
 """
 
 import argparse
@@ -18,6 +19,8 @@ import hf_mt3
 from hf_mt3.music.notes import merge_parts
 
 COLUMNS = ("onset_f1", "class_onset_f1", "parts_f1", "onset_offset_f1", "melody_f1", "bass_f1", "drum_f1")
+AGREEMENTS = ("multi_onset_f1_flat", "onset_f1", "class_onset_f1", "drum_f1")
+"""The first counts all notes."""
 PARTLY_LABELLED = {
     "band": ("drum_f1",),
     "song": ("melody_f1",),
@@ -26,9 +29,9 @@ PARTLY_LABELLED = {
 }
 
 
-def group_scores(transcribe: hf_mt3.Transcriber, folder: Path, options: dict) -> dict[str, list[dict[str, float]]]:
-    clips, groups = sorted(folder.glob("*/*.flac")), {}
-    for clip, result in zip(clips, transcribe(clips, **options)):
+def group_scores(results: dict[Path, hf_mt3.Transcription]) -> dict[str, list[dict[str, float]]]:
+    groups = {}
+    for clip, result in results.items():
         scores = hf_mt3.score_notes(merge_parts(hf_mt3.read_notes(clip.with_suffix(".mid"))), result["notes"])
         kept = PARTLY_LABELLED.get(clip.parent.name, scores)
         groups.setdefault(clip.parent.name, []).append({name: scores[name] for name in kept if name in scores})
@@ -50,14 +53,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--model", default="harmonic")
-    parser.add_argument("--device")
     parser.add_argument("--options", nargs="+", type=json.loads, default=[{}])
     arguments = parser.parse_args()
 
-    transcriber = hf_mt3.Transcriber(arguments.model, arguments.device)
+    first_notes = {}
     for options in arguments.options:
+        transcriber = hf_mt3.Transcriber(arguments.model, **options)
         for folder in arguments.folders:
-            start = time.perf_counter()
-            scored = group_scores(transcriber, folder, options)
+            clips, start = sorted(folder.glob("*/*.flac")), time.perf_counter()
+            results = {clip: transcriber(clip) for clip in clips}
             print(f"\n{folder.name}, {options} ({time.perf_counter() - start:.0f} s)\n")
-            print_table(scored)
+            print_table(group_scores(results))
+            pairs = [(first_notes.setdefault(clip, its["notes"]), its["notes"]) for clip, its in results.items()]
+            if options is not arguments.options[0]:
+                agreement = hf_mt3.mean_scores(hf_mt3.score_notes(*pair) for pair in pairs)
+                print("\nAgreement:", *(f"{name} {agreement[name]:.3f}" for name in AGREEMENTS))

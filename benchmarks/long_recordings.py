@@ -13,7 +13,6 @@ import numpy as np
 import soundfile
 import soxr
 from measuring import best_time, in_new_process, print_row, report
-from transformers import pipeline
 
 import hf_mt3
 
@@ -39,7 +38,7 @@ def write_recording(path: Path, minutes: float) -> float:
 
 
 if arguments.worker:
-    transcribe = pipeline("automatic-music-transcription", model=hf_mt3.fetch_model(arguments.model))
+    transcribe = hf_mt3.Transcriber(arguments.model)
     seconds, result = best_time(lambda: transcribe(arguments.worker), 1)
     report(
         seconds=seconds, notes=len(result["notes"]), last=max(n.onset for n in result["notes"] if n.pitch == LAST_PITCH)

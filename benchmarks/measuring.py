@@ -1,6 +1,7 @@
 """What the benchmarks share. Run them on a machine that is otherwise idle."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -21,8 +22,21 @@ def best_time(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 
 def report(**values: Any) -> None:
     """A worker's last words: its measurements, and its process's peak memory in MB."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps(values | {"peak_mb": round(peak)}))
+    print(json.dumps(values | {"peak_mb": _peak_mb(resource.getrusage(resource.RUSAGE_SELF))}))
+
+
+def run_command(command: list[Any]) -> tuple[float, int]:
+    """Its seconds from start to exit, and its peak memory in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {command}")
+    return time.perf_counter() - start, _peak_mb(usage)
+
+
+def _peak_mb(usage: resource.struct_rusage) -> int:
+    return round(usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def in_new_process(script: str, *arguments: Any, python: str = sys.executable) -> dict[str, Any]:

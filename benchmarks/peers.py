@@ -17,7 +17,7 @@ def basic_pitch(*clips: str) -> None:
     if not str(ICASSP_2022_MODEL_PATH).endswith(".onnx"):
         sys.exit("Install onnxruntime, and no TensorFlow, beside Basic Pitch.")
     model = Model(ICASSP_2022_MODEL_PATH)
-    report(seconds=[best_time(lambda clip=clip: predict(clip, model), 5)[0] for clip in clips])
+    report(seconds=[best_time(lambda clip=clip: predict(clip, model), 3)[0] for clip in clips])
 
 
 def mt3_infer(checkpoint: str, clip: str) -> None:

@@ -6,6 +6,7 @@ import warnings
 # Before anything imports the Hub's client: tests touch neither the user's caches nor the network.
 _home = tempfile.TemporaryDirectory(prefix="hf_mt3-tests-")
 os.environ.update(HF_HOME=_home.name, HF_HUB_OFFLINE="1", HF_HUB_DISABLE_TELEMETRY="1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # The test files run side by side.
 
 import pytest  # noqa: E402
 from helpers import DEMO, SHARED, TASK  # noqa: E402

@@ -36,6 +36,14 @@ def test_exported_graph_transcribes_any_length(flags, least, cli, bundled, tmp_p
         assert onset_f1(exact, exported(waveform)["notes"]) >= least
 
 
+def test_threads_do_not_change_the_notes(transcriber, monkeypatch):
+    waveform, results = np.tile(load_audio(DEMO), 5), []
+    for threads in ("1", "3"):
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        results.append(transcriber(waveform, sampling_rate=16_000))
+    assert results[0] == results[1] and results[0]["notes"]
+
+
 def test_token_model_is_not_exported_in_silence(tmp_path):
     with pytest.raises(InputError, match="only the bundled architecture"):
         export_model(tiny_model(), tmp_path / "a.onnx")

@@ -1,10 +1,11 @@
 """The bundled model on kinds of sound that it once got wrong, and on who plays what."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import DEMO, band_notes, noise, onset_f1, tones
+from helpers import DEMO, band_notes, noise, onset_f1
 
 from hf_mt3 import Note, Transcriber, load_audio, read_notes, render, score_notes
 from hf_mt3.data.synthesis.composer import Song
@@ -119,7 +120,7 @@ def test_singer_over_a_band_sings_one_note_at_a_time(hear):
     notes = hear(rendering.waveform)["notes"]
     sung = [note for note in notes if note.program == 100]
     assert score_notes(rendering.notes, notes)["melody_f1"] > 0.6
-    assert all(note.offset <= following.onset + 1e-6 for note, following in zip(sung, sung[1:]))
+    assert all(note.offset <= following.onset + 1e-6 for note, following in pairwise(sung))
 
 
 def test_two_players_of_one_class_get_two_tracks(hear):

@@ -40,7 +40,7 @@ class _Page:
             with gradio.Column():
                 # A plain file field, since Gradio's audio field would decode uploads itself, with an ffmpeg program.
                 with gradio.Tab("Upload"):
-                    limits = f"Audio or video, up to {MAX_UPLOAD[:-2]} MB and {MAX_MINUTES} minutes"
+                    limits = f"Up to {MAX_UPLOAD[:-2]} MB and {MAX_MINUTES} minutes"
                     self.upload = gradio.File(label=limits, height=190)
                 with gradio.Tab("Record"):
                     self.microphone = gradio.Audio(sources=["microphone"], type="filepath", label="Microphone")

@@ -89,7 +89,7 @@ def _guessed_headings(table: Table) -> list[str]:
         ("onset", "pitch", "duration"): are_pitches(seconds) and not are_offsets(thirds) and not are_pitches(thirds),
     }
     # Tony and Sonic Visualiser follow the duration with a level and a label.
-    if are_pitches(seconds) and not are_pitches(thirds) and len(rows[0]) == 5:
+    if are_pitches(seconds) and not are_pitches(thirds) and len(rows[0]) >= 5 and not any(rows[0][5:]):
         return ["onset", "pitch", "duration", "level", "label"]
     fitting = [layout for layout, fits in layouts.items() if fits]
     if len(fitting) != 1 or (

@@ -45,7 +45,7 @@ def musicxml(notes: Sequence[Note], grid: Grid, key: Key, tempo: float, title: s
             score.insert(0, music21.layout.StaffGroup(parts, symbol="brace", barTogether=True))
     beat = music21.duration.Duration(grid.signature.beat_quarters)
     first_measure = score.parts[0].getElementsByClass("Measure")[0]
-    mark = music21.tempo.MetronomeMark(number=round(tempo), referent=beat)
+    mark: Any = music21.tempo.MetronomeMark(number=round(tempo), referent=beat)
     mark.placement = "above"
     first_measure.insert(0, mark)
 

@@ -16,10 +16,12 @@ class HarmonicConfig(TranscriptionConfig):
         part_size, part_layers: Channels for each note, and attention layers, of the network that finds the parts.
         drum_size: Channels for each frame of the drum network.
         onset_threshold, drum_threshold: The probability that a note or a drum hit needs.
+        note_threshold: The probability that the parts network must give a note. A note below it goes on with the one
+            that it interrupted.
         sounding_threshold: A note ends when the probability that it sounds falls below this.
-        instrument_cost: What one more instrument must add to the mean log-likelihood of a piece's notes.
-        instrument_sharpness: Multiplies the class logits for that test, since averaging over frames flattens them.
-        min_part_share: The drums, or all pitched notes, are dropped if they hold less of the piece's sure notes.
+        instrument_cost: In format 1, what one more instrument must add to the mean log-likelihood of a piece's notes.
+        instrument_sharpness: In format 1, multiplies the class logits for that test: averaging flattens them.
+        min_part_share: In format 1, the drums, or all pitched notes, are dropped if they hold less of the sure notes.
     """
 
     model_type = "harmonic"
@@ -35,8 +37,8 @@ class HarmonicConfig(TranscriptionConfig):
     drum_size: int = 160
     part_size: int = 128
     part_layers: int = 3
-    onset_threshold: float = 0.45
-    note_threshold: float = 0.45
+    onset_threshold: float = 0.35
+    note_threshold: float = 0.3
     drum_threshold: float = 0.35
     sounding_threshold: float = 0.45
     instrument_cost: float = 0.15

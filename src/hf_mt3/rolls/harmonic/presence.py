@@ -16,8 +16,7 @@ _MAINS_PITCHES = (31, 32, 34, 35, 43, 46, 47)
 """Around 50 and 60 Hz, and twice those."""
 _HUM_SECONDS = 3.0
 _SURE = 0.8
-_HELD_SECONDS = 1.5
-"""Longer than any syllable of speech."""
+_LONGEST_SYLLABLE_SECONDS, _LEAST_FILLED = 1.5, 0.3
 _LEAST_SURE_SHARE = 0.2
 _LEAST_SHARE_OF_PIECE, _ENOUGH_SURE = 0.02, 20
 _LEAST_DECAY = 12
@@ -30,11 +29,13 @@ def is_hum(stroke: Stroke) -> bool:
 
 
 def has_pitches(notes: Sequence[Judged], hits: Sequence[Stroke]) -> bool:
-    """Speech, hum and ringing drums give notes too, but hardly a sure one that is not a drum's."""
-    sure = np.array([_is_sure(note) for note in notes])
-    if not sure.any() or _are_ringing_drums([note.stroke for note, it in zip(notes, sure) if it], hits):
+    """Speech, hum and ringing drums give notes too, but only here and there, and hardly a sure one."""
+    notes = [note for note in notes if not _may_be_hum(note.stroke)]
+    strokes = [note.stroke for note in notes]
+    if not strokes or _are_ringing_drums(strokes, hits):
         return False
-    return _is_a_part(sure, len(hits))
+    sure = np.array([min(note.stroke.strength, note.real) > _SURE for note in notes])
+    return _is_a_part(sure, len(hits)) or _fill_their_time(strokes)
 
 
 def has_drums(hits: Sequence[Stroke], notes: Sequence[Judged]) -> bool:
@@ -48,9 +49,11 @@ def without_hiss(hits: list[Stroke], notes: Sequence[Judged]) -> list[Stroke]:
     return [hit for hit in hits if at_start > 1 or not _may_be_hiss(hit)]
 
 
-def _is_sure(note: Judged) -> bool:
-    is_held = note.stroke.offset - note.stroke.onset > _HELD_SECONDS * FRAME_RATE
-    return (is_held or min(note.stroke.strength, note.real) > _SURE) and not _may_be_hum(note.stroke)
+def _fill_their_time(strokes: Sequence[Stroke]) -> bool:
+    """As legato playing does, whose onsets may all be faint."""
+    sounding = sum(stroke.offset - stroke.onset for stroke in strokes)
+    span = max(stroke.offset for stroke in strokes) - min(stroke.onset for stroke in strokes)
+    return sounding > max(_LONGEST_SYLLABLE_SECONDS * FRAME_RATE, _LEAST_FILLED * span)
 
 
 def _may_be_hiss(hit: Stroke) -> bool:

@@ -17,8 +17,8 @@ _ONSET_REACH = 3
 _SHORTEST_UNANNOUNCED = 4
 """Frames that a new pitch must last to be a note, if no onset was heard."""
 _MOST_SHARED = 0.1
-_CLEAR_ONSET = 0.65
-_LONGEST_SCOOP = 10
+_CLEAR_ONSET = 0.58
+_LONGEST_SCOOP = 5
 
 
 def sung_lanes(voice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
