@@ -54,15 +54,22 @@ class DotProductAttention(nn.Module):
         self, query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None = None, causal: bool = False
     ) -> Tensor:
         dropout = self.dropout if self.training else 0.0
-        mixed = functional.scaled_dot_product_attention(query, key, value, mask, dropout, causal, scale=self.scale)
+        if query.requires_grad and query.is_cpu and query.dtype == torch.bfloat16:
+            # There, the fused kernel's backward pass takes two to six times as long as plain products.
+            mixed = functional.dropout(self.weights(query, key, value, mask, causal), dropout) @ value
+        else:
+            mixed = functional.scaled_dot_product_attention(query, key, value, mask, dropout, causal, scale=self.scale)
         return mixed.transpose(1, 2).flatten(2)
 
     def weights(
         self, query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None = None, causal: bool = False
     ) -> Tensor:
-        """The attention weights, which the fused kernel never forms: it mixes the rows of an identity matrix here."""
-        identity = torch.eye(key.shape[2], dtype=key.dtype, device=key.device).expand(*key.shape[:3], -1)
-        return functional.scaled_dot_product_attention(query, key, identity, mask, 0.0, causal, scale=self.scale)
+        """The attention weights, which the fused kernel never forms. `mask` is true where a query may attend."""
+        scale = query.shape[-1] ** -0.5 if self.scale is None else self.scale
+        scores = (query * scale) @ key.mT
+        if causal:
+            mask = torch.ones(scores.shape[-2:], dtype=torch.bool, device=scores.device).tril()
+        return (scores if mask is None else scores.masked_fill(~mask, -torch.inf)).softmax(-1)
 
 
 def masked_frames(features: Any, attention_mask: Tensor | None) -> Any:
