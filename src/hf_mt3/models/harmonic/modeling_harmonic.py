@@ -140,14 +140,15 @@ class HarmonicModel(RollModel):
         mask: Tensor,
         part_labels: Tensor,
         name_labels: Tensor,
-    ) -> Tensor | float:
+    ) -> Tensor:
         """For one segment. The parts network learns from the notes that were found, as it will get no others."""
         found = [roll.detach().sigmoid().cpu().numpy() for roll in (onsets, sounding)]
         tracker = StrokeTracker(np.array(_TRAINING_THRESHOLD), self.config.sounding_threshold)
         strokes = tracker.push(Rolls(found[0], found[1], found[0][..., None])) + tracker.finish()
         strokes = sorted(strokes, key=lambda stroke: -stroke.strength)[:_MOST_TRAINING_NOTES]
-        if not strokes or self.parts is None:
-            return 0.0
+        assert self.parts is not None
+        if not strokes:  # The loss must still have a gradient if nothing else is learning.
+            return 0 * self.parts.real.weight.sum()
 
         last = len(cells) - 1
         starts = np.array([round(stroke.onset) for stroke in strokes]).clip(0, last)

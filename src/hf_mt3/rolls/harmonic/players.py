@@ -15,7 +15,7 @@ _PROGRAMS = np.array([programs[0] for programs in FINE_INSTRUMENTS.values()])
 _CLASSES = np.array([class_name(program) for program in _PROGRAMS.tolist()])
 _SAME_CLASS = (_CLASSES[:, None] == _CLASSES).astype(np.float32)
 
-_SAME_PLAYER = 0.65
+_SAME_PLAYER = 0.58
 """The mean likeness of two groups' notes, above which they are one player's."""
 _SAME_NAMESAKE = 0.45
 """The same for groups that get one name."""
@@ -27,6 +27,8 @@ _NAME_WEIGHT = 0.5
 _COST = 0.15
 _CLASS_POWER = 2.5
 """Above 1, so that a class does not win only by having many instruments."""
+_PRIORS = np.array([0.5 if name == "flute" else 1.0 for name in FINE_INSTRUMENTS])
+"""Training heard far more real flutes than clarinets, so any real woodwind sounds a little like one."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def _named(names: np.ndarray, allowed: np.ndarray, required: list[np.ndarray], s
     """For each group the likeliest class, and in it the likeliest instrument; each of `required` gets a group."""
 
     def likeliest(among: np.ndarray) -> np.ndarray:
-        probabilities = (names + 1e-9) * among
+        probabilities = (names + 1e-9) * _PRIORS * among
         classes = probabilities**_CLASS_POWER @ _SAME_CLASS
         return (probabilities * (classes >= classes.max(1, keepdims=True) * 0.9999)).argmax(1)
 
