@@ -135,3 +135,12 @@ def test_metre_model_trains_in_the_one_loop(tmp_path, capsys):
     )
     first, last = (float(line.split("loss ")[1].split(",")[0]) for line in capsys.readouterr().out.splitlines())
     assert last < first and hf_mt3.MetreModel.from_pretrained(tmp_path / "out")
+
+
+def test_a_steady_beat_stays_put_through_a_pushed_passage():
+    notes = []
+    for beat in range(80):
+        time = 0.5 * beat + 0.25 * (48 <= beat < 68)
+        notes += [Note(time, time + 0.1, (36, 38)[beat % 2], is_drum=True), Note(time, time + 0.4, 40, program=33)]
+        notes += [Note(0.5 * beat + half, 0.5 * beat + half + 0.1, 42, 60, is_drum=True) for half in (0, 0.25)]
+    assert Transcription.from_notes(notes)["beats"] == pytest.approx(0.5 * np.arange(80), abs=0.02)

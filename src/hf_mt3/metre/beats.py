@@ -16,6 +16,8 @@ _TEMPO_CHANGE = 6.0
 _GUIDE_OCTAVES = 0.15
 _STEADY_WITHIN = 0.03
 _ODD_BAR = 9.0
+_GRID_WITHIN = 0.04
+_LEAST_ON_GRID = 0.88
 
 
 def track_beats(times: np.ndarray, logits: np.ndarray, periods: np.ndarray, guide: float | None) -> np.ndarray:
@@ -39,7 +41,39 @@ def track_beats(times: np.ndarray, logits: np.ndarray, periods: np.ndarray, guid
         return np.zeros(0)
     beats = beats[np.argmax(played) : len(played) - np.argmax(played[::-1])]
     numbers = np.flatnonzero(frames[latest_event[beats]] == beats)
-    return np.interp(np.arange(len(beats)), numbers, times[latest_event[beats[numbers]]])
+    followed = np.interp(np.arange(len(beats)), numbers, times[latest_event[beats[numbers]]])
+    return _without_slips(followed, times, 1 / (1 + np.exp(-logits)))
+
+
+def _without_slips(beats: np.ndarray, times: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The freedom that rubato needs lets syncopation move a steady beat to the off-beats for a while.
+
+    So if the beats keep to a strict grid of half beats, they become its even or its odd points, whichever are likelier.
+    """
+    halves = _strict_grid(beats, np.median(np.diff(beats)) / 2, times[0] - _GRID_WITHIN, times[-1] + _GRID_WITHIN)
+    if len(halves) < 4 or (on_grid := _lie_on(halves, beats)).mean() < _LEAST_ON_GRID:
+        return beats
+    exact = np.polyfit(_nearest(halves, beats[on_grid]), beats[on_grid], 1)
+    halves = np.polyval(exact, np.arange(len(halves)))
+    return max(halves[::2], halves[1::2], key=lambda grid: chances[_lie_on(grid, times)].sum())
+
+
+def _strict_grid(times: np.ndarray, period: float, start: float, end: float) -> np.ndarray:
+    """With the one period near `period`, and the phase, that fit the times best."""
+    pulses = np.bincount(np.round((times - times[0]) * _RATE).astype(int))
+    size = 1 << (32 * len(pulses)).bit_length()  # So that the grid drifts by at most a sixty-fourth of a period.
+    spectrum, hertz = np.fft.rfft(pulses, size), np.fft.rfftfreq(size, 1 / _RATE)
+    best = np.where(np.abs(hertz * period - 1) < 0.06, np.abs(spectrum), -1).argmax()
+    through = times[0] - np.angle(spectrum[best]) / (2 * np.pi * hertz[best])
+    return np.arange(start + (through - start) % (1 / hertz[best]), end, 1 / hertz[best])
+
+
+def _nearest(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.round(np.interp(times, grid, np.arange(len(grid)))).astype(int)
+
+
+def _lie_on(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
+    return np.abs(grid[_nearest(grid, times)] - times) < _GRID_WITHIN
 
 
 def _best_path(scores: np.ndarray, fits: np.ndarray, latest_event: np.ndarray) -> np.ndarray:
