@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from hf_mt3.bundled import open_graph
 from hf_mt3.cores import usable_threads
@@ -55,7 +56,8 @@ class OnnxListener(RollListener):
             yield from (self._rolls(cut, windows) for cut in cuts)
             return
         threads, pending = min(usable_threads(), _MOST_THREADS), deque[Future[Rolls]]()
-        with ThreadPoolExecutor(threads) as pool:
+        # NumPy's own threads would only spin on the cores that the windows need.
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
             for cut in cuts:
                 pending.append(pool.submit(self._rolls, cut, windows))
                 if len(pending) > threads:
