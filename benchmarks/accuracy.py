@@ -49,19 +49,28 @@ def print_table(groups: dict[str, list[dict[str, float]]]) -> None:
     print_row("all", *overall, pooled.get("leakage_ratio", ""))
 
 
+def without_memories(name: str) -> "hf_mt3.MT3Model":
+    model = hf_mt3.MT3Model.from_pretrained(hf_mt3.fetch_model(name))
+    first = model.memory.ids_of([None], model.device)
+    model.memory.register_forward_pre_hook(lambda _, inputs: (first.expand(len(inputs[0]), -1), *inputs[1:]))
+    return model
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--model", default="harmonic")
     parser.add_argument("--options", nargs="+", type=json.loads, default=[{}])
+    parser.add_argument("--blank-memory", action="store_true", help="every segment remembers what a first one does")
     arguments = parser.parse_args()
+    model = without_memories(arguments.model) if arguments.blank_memory else arguments.model
 
     first_notes = {}
     for options in arguments.options:
-        transcriber = hf_mt3.Transcriber(arguments.model, **options)
+        transcriber = hf_mt3.Transcriber(model, **options)
         for folder in arguments.folders:
             clips, start = sorted(folder.glob("*/*.flac")), time.perf_counter()
-            results = {clip: transcriber(clip) for clip in clips}
+            results = dict(zip(clips, transcriber(clips)))
             print(f"\n{folder.name}, {options} ({time.perf_counter() - start:.0f} s)\n")
             print_table(group_scores(results))
             pairs = [(first_notes.setdefault(clip, its["notes"]), its["notes"]) for clip, its in results.items()]

@@ -144,4 +144,18 @@ for name in ("muscriptor-small", "muscriptor-small", "muscriptor-medium", "mr-mt
     assert (
         "Accept the terms at https://huggingface.co/MuScriptor/muscriptor-medium" in gated and "hf auth login" in gated
     )
-    assert "It has mt3.pth, other/last.ckpt;" in missing
+    assert "It has mt3.pth, other/last.ckpt;" in missing and "mr-mt3-tuned" in missing
+
+
+def test_the_tuned_model_is_made_from_the_downloaded_mt3(hub, published, tmp_path):
+    published("mt3_pth", tmp_path / "mt3.pth")
+    content = (tmp_path / "mt3.pth").read_bytes()
+    hub.repositories["gudgud1014/MR-MT3"] = {"mt3.pth": content}
+    script = f"""
+import dataclasses, hf_mt3
+from hf_mt3.checkpoints.published import PUBLISHED
+PUBLISHED["mt3"] = dataclasses.replace(PUBLISHED["mt3"], sha256={hashlib.sha256(content).hexdigest()!r})
+print(hf_mt3.MT3Config.from_pretrained(hf_mt3.fetch_model("mr-mt3-tuned")).memory_length)
+"""
+    assert run(script, hub, tmp_path / "home") == ["64"]
+    shutil.rmtree(tmp_path)

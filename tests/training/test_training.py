@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from helpers import DEMO, ROOT, TASK, TINY, run_python, tiny_model, write_corpus, write_pair
 from safetensors.torch import load_file
@@ -82,6 +83,30 @@ def test_lora_is_merged_into_an_ordinary_model(data, start, tmp_path):
     moved = changed(start, tmp_path)
     assert weights(tmp_path).keys() == weights(start).keys()
     assert moved and not any("norm" in name or "embedding" in name for name in moved)
+
+
+def test_a_new_memory_learns_whole_beside_lora_under_muon(data, start, tmp_path):
+    settings = {"model": start, "data": data, "gradient_accumulation_steps": 1} | QUICK
+    folders = [
+        train("mr-mt3-tuned", output_dir=tmp_path / rate, **settings | {"learning_rate": float(rate)})
+        for rate in ("0", "0.01")
+    ]
+    moved = changed(*folders)
+    assert {"memory.stack.norm.weight", "memory.projection.weight", "decoder.head.weight"} <= set(moved)
+    assert not {"decoder.stack.norm.weight", "decoder.embedding.weight"} & set(moved)
+
+
+@pytest.mark.parametrize("rank", [2, 16])
+def test_muon_takes_a_model_in_which_all_or_nothing_is_a_wide_matrix(data, start, tmp_path, rank):
+    train("finetune", model=start, data=data, output_dir=tmp_path, lora_rank=rank, optimizer="muon", **QUICK)
+    assert changed(start, tmp_path)
+
+
+def test_the_parts_network_alone_gets_through_a_batch_without_notes(tmp_path):
+    write_pair(tmp_path / "data" / "a.wav", [Note(0, 0.1, 60)])
+    soundfile.write(tmp_path / "data" / "a.wav", np.zeros(16_000), 16_000)
+    settings = {"data": tmp_path / "data", "output_dir": tmp_path / "out", "freeze": ("pitched", "drums")}
+    assert (train("finetune", model="harmonic", **settings, **QUICK) / "checkpoint-2").is_dir()
 
 
 def test_memory_is_added_to_a_trained_model(data, start, tmp_path):

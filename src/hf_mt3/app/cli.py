@@ -40,11 +40,14 @@ def convert(
     preset: Annotated[str | None, typer.Option(help="The architecture, if not the one that is recognised.")] = None,
     memory_length: Annotated[int | None, typer.Option(min=0, help="MR-MT3's, if not in the file's name.")] = None,
     front_end: Annotated[str | None, typer.Option(help="The spectrogram that the weights were trained on.")] = None,
+    adapter: Annotated[str | None, typer.Option(help="mr-mt3-tuned: add this project's training to MT3.")] = None,
 ) -> None:
     """Turn a published checkpoint into a model folder."""
     from hf_mt3.checkpoints.hub import push_folder
 
-    hf_mt3.convert_checkpoint(source, folder, preset=preset, memory_length=memory_length, front_end=front_end)
+    hf_mt3.convert_checkpoint(
+        source, folder, preset=preset, memory_length=memory_length, front_end=front_end, adapter=adapter
+    )
     print(f"Converted {source} to {folder}")
     if push_to_hub:
         print(f"Uploaded to {push_folder(folder, push_to_hub)}")

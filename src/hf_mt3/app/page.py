@@ -15,7 +15,7 @@ from hf_mt3.errors import InputError, first_line
 from hf_mt3.music.instruments import PROGRAMS_BY_NAME
 
 MAX_UPLOAD = "200mb"
-_PUBLISHED = ("mt3", "mr-mt3", "yourmt3")
+_PUBLISHED = ("mt3", "mr-mt3", "mr-mt3-tuned", "yourmt3")
 _SIGNATURES = ("2/4", "3/4", "4/4", "5/4", "2/2", "3/8", "6/8", "7/8", "9/8", "12/8")
 _SCORE_STYLE = "img { width: 100%; min-width: 720px; background: white; } div { overflow-x: auto; }"
 _PROGRESS = gradio.Progress()

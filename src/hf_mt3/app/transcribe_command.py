@@ -20,7 +20,7 @@ def transcribe(
             "--output", "-o", help="A .mid, .musicxml, .json or .csv file, or a folder. Default: beside each input."
         ),
     ] = None,
-    model: Annotated[str, typer.Option(help="A folder, a Hub repository, or mt3, mr-mt3, yourmt3 ...")] = "harmonic",
+    model: Annotated[str, typer.Option(help="A folder, a Hub repository, or mr-mt3-tuned, yourmt3 ...")] = "harmonic",
     instruments: Annotated[str | None, typer.Option(help="What is playing, such as violin,cello,piano.")] = None,
     device: Annotated[str | None, typer.Option(help="cpu, cuda or mps.")] = None,
     precision: Annotated[str, typer.Option(help="auto, float32, bfloat16 or int8.")] = "auto",

@@ -1,13 +1,15 @@
 """A published checkpoint to an ordinary model folder."""
 
 from pathlib import Path
+from typing import Any
 
 import torch
 
+from hf_mt3.checkpoints.adapters import ADAPTERS, Adapter
 from hf_mt3.checkpoints.layout import Layout
 from hf_mt3.checkpoints.recognition import recognise
 from hf_mt3.checkpoints.renaming import UNUSED, rename
-from hf_mt3.errors import InputError
+from hf_mt3.errors import InputError, check_choice
 from hf_mt3.files import StrPath, atomic_folder
 from hf_mt3.models.cards import model_card
 
@@ -21,13 +23,19 @@ def convert_checkpoint(
     preset: str | None = None,
     memory_length: int | None = None,
     front_end: str | None = None,
+    adapter: str | None = None,
 ) -> Path:
     """Write the model, its processor and a card to `folder`, which must be new or empty.
 
     `source` is a T5X folder (MT3 or the piano model), `mt3.pth`, a checkpoint of MR-MT3 or YourMT3+, or
     MuScriptor's folder. The keyword arguments override what is recognised. No code in the file is run.
+    `adapter="mr-mt3-tuned"` adds this project's training to either form of MT3.
     """
     source = Path(source)
+    if adapter is not None:
+        check_choice("adapter", adapter, ADAPTERS)
+        if preset or front_end or memory_length is not None:
+            raise InputError(f"{adapter} sets the architecture, the memory's length and the front end itself")
     with atomic_folder(folder) as draft:
         layout = recognise(source, memory_length)
         changes = layout.changes | ({"front_end": front_end} if front_end else {})
@@ -38,10 +46,23 @@ def convert_checkpoint(
         with torch.device("meta"):
             model = layout.model_class(config)
         model.load_state_dict(_checked_weights(layout, model, source), assign=True)
+        if adapter is not None:
+            model = _adapted(model, ADAPTERS[adapter], layout, source)
         model.save_pretrained(draft)
         model.default_processor(layout.extractor).save_pretrained(draft)
-        model_card(config, Path(folder).resolve().name).save(draft / "README.md")
+        model_card(model.config, Path(folder).resolve().name).save(draft / "README.md")
     return Path(folder)
+
+
+def _adapted(base: Any, adapter: Adapter, layout: Layout, source: Path) -> Any:
+    if layout.preset != adapter.base:
+        raise InputError(f"{source}: holds {layout.preset}, but {adapter.name} was trained from {adapter.base}")
+    history = [*base.config.history, adapter.history]
+    config = layout.model_class.config_class.from_preset(adapter.base, history=history, **adapter.changes)
+    with torch.device("meta"):
+        model = layout.model_class(config)
+    model.load_state_dict(adapter.merged_into(base.state_dict()), assign=True)
+    return model
 
 
 def _checked_weights(layout: Layout, model: torch.nn.Module, source: Path) -> dict[str, torch.Tensor]:

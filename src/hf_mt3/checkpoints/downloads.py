@@ -8,6 +8,7 @@ import huggingface_hub
 from filelock import FileLock
 from huggingface_hub.errors import GatedRepoError, RepositoryNotFoundError
 
+from hf_mt3.checkpoints.adapters import ADAPTERS
 from hf_mt3.checkpoints.conversion import convert_checkpoint
 from hf_mt3.checkpoints.published import NOT_ON_THE_HUB, PUBLISHED, Published
 from hf_mt3.errors import InputError, first_line
@@ -24,7 +25,8 @@ def converted_checkpoint(name: str) -> Path:
             raise InputError(
                 f"{name}: not on the Hub; fetch {NOT_ON_THE_HUB[name]}, then run `hf-mt3 convert SOURCE {folder}`"
             )
-        published = PUBLISHED[name]
+        adapter = name if name in ADAPTERS else None
+        published = PUBLISHED[ADAPTERS[name].base if adapter else name]
         file = _downloaded(name, published, folder)
         with file.open("rb") as content:
             if published.sha256 and hashlib.file_digest(content, "sha256").hexdigest() != published.sha256:
@@ -33,7 +35,7 @@ def converted_checkpoint(name: str) -> Path:
                 )
         if published.terms:
             warnings.warn(f"{name}: {published.terms}", stacklevel=3)
-        return convert_checkpoint(file, folder)
+        return convert_checkpoint(file, folder, adapter=adapter)
 
 
 def _downloaded(name: str, published: Published, folder: Path) -> Path:
@@ -49,9 +51,10 @@ def _downloaded(name: str, published: Published, folder: Path) -> Path:
                 f"{name}: its weights are gated. Accept the terms at https://huggingface.co/{published.repository}, "
                 f"then run `hf auth login` or set HF_TOKEN. {published.terms}"
             ) from error
+        flags = f" --adapter {name}" if name in ADAPTERS else ""
         raise InputError(
             f"{name}: cannot be downloaded ({first_line(error).split('. ')[0]}); "
-            f"fetch {published.address}, then run `hf-mt3 convert FILE {folder}`"
+            f"fetch {published.address}, then run `hf-mt3 convert FILE {folder}{flags}`"
         ) from error
 
 
@@ -62,7 +65,7 @@ def _found_by_name(name: str, published: Published, place: dict) -> str:
     others = ", ".join(path for path in listed if path.endswith(_CHECKPOINT_ENDINGS)) or "no checkpoint"
     raise InputError(
         f"{name}: {published.repository} has no {published.file}. It has {others}; "
-        "fetch one and run `hf-mt3 convert FILE FOLDER`"
+        "fetch one and run `hf-mt3 convert FILE FOLDER`, or use this project's own MR-MT3, mr-mt3-tuned"
     )
 
 

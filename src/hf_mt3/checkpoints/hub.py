@@ -11,6 +11,7 @@ from transformers import AutoConfig, AutoFeatureExtractor, AutoModel
 from transformers.utils import find_adapter_config_file
 
 from hf_mt3.bundled import BUNDLED_MODEL
+from hf_mt3.checkpoints.adapters import ADAPTERS
 from hf_mt3.checkpoints.downloads import converted_checkpoint
 from hf_mt3.checkpoints.published import ALIASES, NOT_ON_THE_HUB, PUBLISHED
 from hf_mt3.errors import InputError, first_line, require
@@ -18,13 +19,13 @@ from hf_mt3.files import StrPath
 from hf_mt3.models.base import TranscriptionConfig
 from hf_mt3.models.cards import model_card
 
-MODEL_NAMES = ("harmonic", *PUBLISHED, *ALIASES)
+MODEL_NAMES = ("harmonic", *ADAPTERS, *PUBLISHED, *ALIASES)
 _MODEL_FILES = ("config.json", "adapter_config.json")
 _LOADING_ERRORS = (OSError, ValueError, TypeError, RuntimeError, SafetensorError)
 
 
 def fetch_model(name: StrPath) -> str:
-    """What to give `from_pretrained` or `pipeline` for a name such as "mt3", "mr-mt3" or "yourmt3".
+    """What to give `from_pretrained` or `pipeline` for a name such as "mt3", "mr-mt3-tuned" or "yourmt3".
 
     A published checkpoint is downloaded, checked against its hash where that is known, converted once and cached.
     "harmonic" is the bundled model. A model folder, an adapter folder or a Hub repository is returned as it is.
@@ -35,7 +36,7 @@ def fetch_model(name: StrPath) -> str:
         return str(folder)
     if key == "harmonic":
         return str(BUNDLED_MODEL)
-    if key in PUBLISHED or key in NOT_ON_THE_HUB:
+    if key in PUBLISHED or key in ADAPTERS or key in NOT_ON_THE_HUB:
         return str(converted_checkpoint(key))
     if folder.is_file() or _is_unconverted(folder):
         raise InputError(

@@ -13,7 +13,6 @@ from hf_mt3.models.families import FAMILIES, unwrapped
 from hf_mt3.training.recipes import Recipe
 
 _PRESETS = {preset: family for family in FAMILIES for preset in family.config_class.presets}
-_LORA_TARGETS = ["query", "key", "value", "gate", "linear", "output", "expand", "contract"]
 
 
 def starting_model(recipe: Recipe, resumed: Path | None = None) -> tuple[Any, Any]:
@@ -26,25 +25,36 @@ def starting_model(recipe: Recipe, resumed: Path | None = None) -> tuple[Any, An
             model = AutoModel.from_config(saved)
 
     model = model.float().train()
-    parts = dict(model.named_modules())
     for name in recipe.freeze:
-        if name not in parts:
-            raise InputError(
-                f"the model has no part '{name}' to freeze; it has {', '.join(dict(model.named_children()))}"
-            )
-        parts[name].requires_grad_(False)
+        _part(model, name).requires_grad_(False)
     if recipe.gradient_checkpointing:
         if not model.supports_gradient_checkpointing:
             raise InputError(f"the {model.config.model_type} model has no gradient checkpointing")
         model.activation_checkpointing_enable()
-    if recipe.lora_rank:
-        if not model.config.is_token_model:
-            raise InputError("LoRA is for the token models; the others are small enough to train whole")
-        peft = require("peft", "train")
-        model = peft.get_peft_model(
-            model, peft.LoraConfig(r=recipe.lora_rank, lora_alpha=2 * recipe.lora_rank, target_modules=_LORA_TARGETS)
-        )
-    return model, processor
+    return (_with_lora(model, recipe) if recipe.lora_rank else model), processor
+
+
+def _part(model: Any, name: str) -> Any:
+    try:
+        return model.get_submodule(name)
+    except AttributeError:
+        raise InputError(f"the model has no part '{name}'; it has {', '.join(dict(model.named_children()))}") from None
+
+
+def _with_lora(model: Any, recipe: Recipe) -> Any:
+    if not model.config.is_token_model:
+        raise InputError("LoRA is for the token models; the others are small enough to train whole")
+    peft, whole = require("peft", "train"), [_part(model, name) for name in recipe.lora_whole]
+    settings = peft.LoraConfig(
+        r=recipe.lora_rank,
+        lora_alpha=2 * recipe.lora_rank,
+        target_modules=list(recipe.lora_targets),
+        exclude_modules="|".join(rf"{name}\..*" for name in recipe.lora_whole) or None,
+    )
+    model = peft.get_peft_model(model, settings)
+    for part in whole:
+        part.requires_grad_(True)
+    return model
 
 
 def _source_model(recipe: Recipe) -> tuple[Any, Any]:

@@ -49,10 +49,12 @@ def make_optimizers(model: nn.Module, recipe: Recipe) -> list[torch.optim.Optimi
     tables = {id(module.weight) for module in model.modules() if isinstance(module, nn.Embedding)}
     hidden = [p for p in trained if p.ndim == 2 and min(p.shape) >= 16 and id(p) not in tables]
     rest = [p for p in trained if not any(p is matrix for matrix in hidden)]
-    return [
-        torch.optim.Muon(hidden, **settings, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(rest, lr=recipe.learning_rate, weight_decay=0, fused=True),
-    ]
+    optimizers: list[torch.optim.Optimizer] = []
+    if hidden:
+        optimizers.append(torch.optim.Muon(hidden, **settings, adjust_lr_fn="match_rms_adamw"))
+    if rest:
+        optimizers.append(torch.optim.AdamW(rest, lr=recipe.learning_rate, weight_decay=0, fused=True))
+    return optimizers
 
 
 def update_weights(accelerator: Any, model: nn.Module, optimizers: list[Any], max_norm: float, rate: float) -> None:

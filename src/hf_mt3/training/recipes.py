@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from hf_mt3.errors import InputError
 
+_LORA_TARGETS = ("query", "key", "value", "gate", "linear", "output", "expand", "contract")
+
 
 def _setting(default: Any, help: str) -> Any:
     return field(default=default, metadata={"help": help})
@@ -27,6 +29,8 @@ class Recipe:
     config: tuple[str, ...] = _setting((), "changes to the model's configuration, as NAME=VALUE")
     freeze: tuple[str, ...] = _setting((), "parts of the model that do not learn, such as encoder")
     lora_rank: int = _setting(0, "train LoRA adapters of this rank, and merge them at the end")
+    lora_targets: tuple[str, ...] = _setting(_LORA_TARGETS, "the layers that get adapters, by their last name")
+    lora_whole: tuple[str, ...] = _setting((), "parts that learn whole beside the adapters, such as a new memory")
     gradient_checkpointing: bool = _setting(False, "recompute activations, to save memory")
 
     max_steps: int = _setting(0, "optimiser steps; without it, --epochs decides")
@@ -172,6 +176,28 @@ RECIPES: dict[str, Recipe] = {
         learning_rate=1e-5,
         warmup_steps=0,
         decay_fraction=0,
+    ),
+    "mr-mt3-tuned": Recipe(
+        model="mt3",
+        conventions="sounding",
+        config=("memory_length=64", "grouping=full_plus", "dropout=0.0"),
+        lora_rank=16,
+        # MT3's queries are an eighth the size of its other weights, and a rate that suits those overwrites them.
+        lora_targets=("key", "value", "gate", "linear", "output", "head"),
+        lora_whole=("memory",),
+        max_steps=1600,
+        batch_size=1,  # On a CPU, padding to a batch's longest row costs more than the batch saves.
+        gradient_accumulation_steps=6,
+        optimizer="muon",
+        learning_rate=5e-4,
+        warmup_steps=20,
+        decay_fraction=0.9,
+        decay_to=0.02,
+        speed_shift=2,
+        equaliser_decibels=3,
+        memory_hops=3,
+        log_steps=50,
+        save_steps=100,
     ),
     "ymt3": replace(_YOURMT3, preset="ymt3"),
     "yptf-single": replace(_YOURMT3, preset="yptf-single"),

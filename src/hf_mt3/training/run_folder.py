@@ -12,7 +12,7 @@ from hf_mt3.training.recipes import Recipe
 
 CHECKPOINT_VERSION = 1
 _STATE = "training_state.json"
-_FIXED_SETTINGS = ("model", "preset", "config", "freeze", "lora_rank", "optimizer")
+_FIXED_SETTINGS = ("model", "preset", "config", "freeze", "lora_rank", "lora_targets", "lora_whole", "optimizer")
 
 
 class RunFolder:
@@ -30,10 +30,11 @@ class RunFolder:
         state = json.loads((checkpoint / _STATE).read_text())
         if state["format_version"] > CHECKPOINT_VERSION:
             raise InputError(f"{checkpoint}: written by a newer hf_mt3; upgrade to resume it")
+        before = _plain(Recipe()) | state["recipe"]  # An earlier release had fewer settings.
         for name, value in _plain(self.recipe).items():
-            if name in _FIXED_SETTINGS and value != state["recipe"][name]:
+            if name in _FIXED_SETTINGS and value != before[name]:
                 raise InputError(
-                    f"{checkpoint}: was trained with --{name} {state['recipe'][name]!r}, not {value!r}; "
+                    f"{checkpoint}: was trained with --{name} {before[name]!r}, not {value!r}; "
                     "choose another --output_dir to start anew"
                 )
         if "conventions" not in state["recipe"]:  # The run is older than the choice.
