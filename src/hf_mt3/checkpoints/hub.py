@@ -19,7 +19,7 @@ from hf_mt3.files import StrPath
 from hf_mt3.models.base import TranscriptionConfig
 from hf_mt3.models.cards import model_card
 
-MODEL_NAMES = ("harmonic", *ADAPTERS, *PUBLISHED, *ALIASES)
+MODEL_NAMES = ("harmonic", *PUBLISHED, *ADAPTERS, *ALIASES)
 _MODEL_FILES = ("config.json", "adapter_config.json")
 _LOADING_ERRORS = (OSError, ValueError, TypeError, RuntimeError, SafetensorError)
 
