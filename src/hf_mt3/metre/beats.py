@@ -53,7 +53,7 @@ def _without_slips(beats: np.ndarray, times: np.ndarray, chances: np.ndarray) ->
     halves = _strict_grid(beats, np.median(np.diff(beats)) / 2, times[0] - _GRID_WITHIN, times[-1] + _GRID_WITHIN)
     if len(halves) < 4 or (on_grid := _lie_on(halves, beats)).mean() < _LEAST_ON_GRID:
         return beats
-    exact = np.polyfit(_nearest(halves, beats[on_grid]), beats[on_grid], 1)
+    exact = np.polyfit(nearest_indices(halves, beats[on_grid]), beats[on_grid], 1)
     halves = np.polyval(exact, np.arange(len(halves)))
     return max(halves[::2], halves[1::2], key=lambda grid: chances[_lie_on(grid, times)].sum())
 
@@ -68,12 +68,12 @@ def _strict_grid(times: np.ndarray, period: float, start: float, end: float) -> 
     return np.arange(start + (through - start) % (1 / hertz[best]), end, 1 / hertz[best])
 
 
-def _nearest(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
+def nearest_indices(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.round(np.interp(times, grid, np.arange(len(grid)))).astype(int)
 
 
 def _lie_on(grid: np.ndarray, times: np.ndarray) -> np.ndarray:
-    return np.abs(grid[_nearest(grid, times)] - times) < _GRID_WITHIN
+    return np.abs(grid[nearest_indices(grid, times)] - times) < _GRID_WITHIN
 
 
 def _best_path(scores: np.ndarray, fits: np.ndarray, latest_event: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hf_mt3.bundled import METRE_GRAPH, open_graph
+from hf_mt3.metre.beats import nearest_indices
 from hf_mt3.metre.features import ONSET, ROLE, SNARE, event_features
 
 _WINDOW, _CONTEXT = 1000, 100
@@ -28,7 +29,7 @@ class Events:
 
     def at(self, times: np.ndarray, values: np.ndarray, otherwise: float) -> np.ndarray:
         """The values of the events that fall on these times."""
-        nearest = np.round(np.interp(times, self.times, np.arange(len(self.times)))).astype(int)
+        nearest = nearest_indices(self.times, times)
         return np.where(np.abs(self.times[nearest] - times) < ON_THE_BEAT, values[nearest], otherwise)
 
 
