@@ -45,7 +45,7 @@ def parse_training_arguments(arguments: Sequence[str] | None = None) -> dict[str
         if setting.type is bool:
             options = {"action": argparse.BooleanOptionalAction}
         elif get_origin(setting.type) is tuple:
-            options = {"nargs": "+", "action": "extend"}
+            options = {"nargs": "*", "action": "extend"}  # The flag alone empties a recipe's list.
         elif get_origin(setting.type) is Literal:
             options = {"choices": get_args(setting.type)}
         flags = dict.fromkeys([f"--{setting.name}", f"--{setting.name.replace('_', '-')}"])
