@@ -15,7 +15,8 @@ class Downmix:
         if self.offset is None:
             mean = block.mean(0, dtype=np.float64)
             self.offset = np.where(np.abs(mean) > 0.1 * block.std(0), mean, 0).astype(np.float32)
-        block = block - self.offset
+        if self.offset.any():
+            block = block - self.offset
         if block.shape[1] == 1:
             return block[:, 0]
         covariance = (block.T @ block).astype(np.float64)

@@ -1,7 +1,7 @@
 """Whatever FFmpeg can read, through PyAV, on the file's own clock."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -98,17 +98,19 @@ def _blocks(container: Any, stream: Any, rate: int, channels: int, duration: flo
                 whole = whole and any(tag in bytes(packet)[:2048] for tag in _TAGS)
                 continue
             for frame in frames:
-                if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)):
-                    yield from converted(None)
-                    resampler = av.AudioResampler("flt", layout, rate)
                 silence = round(clock.gap_before(frame) * rate)
+                if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)) or silence:
+                    yield from converted(None)
+                    # A codec's frames are so small that taking each one out would cost more than decoding it.
+                    resampler = av.AudioResampler("flt", layout, rate, frame_size=BLOCK_FRAMES)
                 for start in range(0, silence, BLOCK_FRAMES):
                     yield np.zeros((min(BLOCK_FRAMES, silence - start), channels), np.float32)
                 frame.pts = None
                 yield from converted(frame)
-        yield from converted(None)
     except _ERRORS:
-        return False
+        whole = False
+    with suppress(*_ERRORS):
+        yield from converted(None)
     return whole and clock.heard > (duration or 0) - 0.5
 
 
@@ -119,11 +121,11 @@ class _Clock:
         kind = container.format.name.split(",")[0]
         self.least_gap = np.inf if kind in _WITHOUT_CLOCK else _LEAST_ASF_GAP if kind == "asf" else _LEAST_GAP
         self.longest_gap = _LONGEST_BROADCAST_GAP if kind in ("mpegts", "mpeg") else np.inf
-        self.origin, self.time_base = (container.start_time or 0) / 1e6, stream.time_base
+        self.origin, self.time_base = (container.start_time or 0) / 1e6, float(stream.time_base or 0)
         self.heard = 0.0
 
     def gap_before(self, frame: Any) -> float:
-        gap = 0.0 if frame.pts is None else float(frame.pts * self.time_base) - self.origin - self.heard
+        gap = 0.0 if frame.pts is None else frame.pts * self.time_base - self.origin - self.heard
         if not -1 < gap < self.longest_gap:  # A new clock, so the sound just goes on.
             self.origin, gap = self.origin + gap, 0.0
         gap = gap if gap > self.least_gap else 0.0

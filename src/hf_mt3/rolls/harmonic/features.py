@@ -15,6 +15,8 @@ _SMOOTHED_WITHIN = 31
 """Both in frames, to each side."""
 _LOWEST_LOUD_BIN = 36
 _QUIETEST = 1e-4
+_CACHED_SAMPLES = 2**17
+"""Frames are transformed a few at a time, so that they stay in the processor's cache."""
 _BAND_EDGES = (188, 224, 260)
 
 
@@ -26,10 +28,9 @@ def harmonic_features(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     magnitudes = np.empty((frames, NUM_BINS, len(SPECTRA)), np.float32)
     for index, (size, offset) in enumerate(SPECTRA):
         cuts = sliding_window_view(padded[_PADDING + offset - size // 2 :], size)[::HOP_LENGTH][:frames]
-        spectrum = np.fft.rfft(cuts * _window(size), norm="forward")
-        power = np.square(spectrum.real) + np.square(spectrum.imag)
-        magnitudes[..., index] = np.concatenate([power[:, bins] @ weights for bins, weights in _filters(size)], axis=1)
-    np.sqrt(magnitudes, out=magnitudes)
+        at_once = _CACHED_SAMPLES // size
+        for first in range(0, frames, at_once):
+            magnitudes[first : first + at_once, :, index] = _magnitudes(cuts[first : first + at_once])
 
     loudness = _loudness(magnitudes[..., 1])
     return _SCALE * np.log(1 + magnitudes * (_GAIN / loudness)[:, None, None]), loudness
@@ -38,6 +39,14 @@ def harmonic_features(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def magnitudes_of(features: np.ndarray, loudness: np.ndarray) -> np.ndarray:
     """Undoes the features' scaling. A full-scale sine has a magnitude of about 1."""
     return np.expm1(features / _SCALE) * loudness / _GAIN
+
+
+def _magnitudes(cuts: np.ndarray) -> np.ndarray:
+    """[frames, samples] to [frames, 296 bins]."""
+    size = cuts.shape[1]
+    spectrum = np.fft.rfft(cuts * _window(size), norm="forward")
+    power = np.square(spectrum.real) + np.square(spectrum.imag)
+    return np.sqrt(np.concatenate([power[:, bins] @ weights for bins, weights in _filters(size)], axis=1))
 
 
 def _loudness(magnitudes: np.ndarray) -> np.ndarray:
