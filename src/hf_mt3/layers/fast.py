@@ -99,8 +99,8 @@ class Bfloat16Linear(PackedLinear):
     def pack(self, weight: Tensor, bias: Tensor | None) -> None:
         super().pack(weight.bfloat16(), None if bias is None else bias.bfloat16())
 
-    def forward(self, states: Tensor) -> Tensor:
-        return self.multiply(states.bfloat16()).float()
+    def multiply(self, states: Tensor) -> Tensor:
+        return super().multiply(states.bfloat16()).float()
 
 
 class Int8Linear(FusedLinear):
@@ -112,7 +112,7 @@ class Int8Linear(FusedLinear):
 
     def pack(self, weight: Tensor, bias: Tensor | None) -> None:
         size = math.gcd(weight.shape[1], _TURNED_TOGETHER)
-        self.turn = torch.from_numpy(hadamard(size) / size**0.5).float()
+        self.turn = torch.from_numpy(hadamard(size) / size**0.5).float().T  # By columns, it multiplies sooner.
         weight = self._turned(weight)
         scales, zeros = weight.abs().amax(1).clamp_min(1e-12) / 127, torch.zeros(len(weight), dtype=torch.long)
         with warnings.catch_warnings():

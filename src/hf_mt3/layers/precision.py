@@ -81,8 +81,9 @@ def _is_plain(value: Any) -> bool:
     return value is None or isinstance(value, int | float | str)
 
 
-def _is_plain_linear(module: nn.Module) -> bool:
-    return type(module) is nn.Linear and not _is_hooked(module)
+def _can_be_fused(module: nn.Module) -> bool:
+    layers = module.children() if isinstance(module, Projections) else [module]
+    return all(type(layer) is nn.Linear for layer in layers) and not _is_hooked(module)
 
 
 def _is_hooked(module: nn.Module) -> bool:
@@ -122,7 +123,7 @@ def _converted(model: Any, precision: str | None, tensors: list[Tensor]) -> Any:
     _fold_batch_norms(fast)
     if quantised:
         for name, layer in list(fast.decoder.named_modules()):
-            if name.endswith(fast.decoder.too_sensitive_for_int8) and _is_plain_linear(layer):
+            if name.endswith(fast.decoder.too_sensitive_for_int8) and _can_be_fused(layer):
                 fast.decoder.set_submodule(name, Bfloat16Linear(layer) if narrow else PackedLinear(layer))
         _replace_layers(fast.decoder, Int8Linear)
     if on_x86 and (dtype == torch.float32 or (dtype == torch.bfloat16 and has_bfloat16(model.device))):
@@ -157,9 +158,8 @@ def _fold_batch_norms(model: nn.Module) -> None:
 def _replace_layers(module: nn.Module, linear: type[FusedLinear]) -> None:
     """Subclasses, hooked layers and wrapped ones, such as LoRA's, compute something else and are left alone."""
     for name, child in module.named_children():
-        layers = list(child.children()) if isinstance(child, Projections) else [child]
         is_plain = not _is_hooked(child)
-        if is_plain and all(map(_is_plain_linear, layers)):
+        if _can_be_fused(child):
             setattr(module, name, linear(child))
         elif is_plain and type(child) is nn.RMSNorm:
             setattr(module, name, QuickRMSNorm(child))

@@ -63,8 +63,8 @@ class MT3Encoder(nn.Module):
 
 
 class MT3Decoder(nn.Module):
-    too_sensitive_for_int8 = ("head", "feed_forward.output")
-    """Their inputs have outliers: in MT3, these two would cause four fifths of the error."""
+    too_sensitive_for_int8 = ("head", "feed_forward.output", "cross_attention.inputs")
+    """The first two would cause four fifths of MT3's error. The last runs only once for each segment."""
 
     def __init__(self, config: MT3Config) -> None:
         super().__init__()
