@@ -13,25 +13,43 @@ from hf_mt3.layers import threads
 
 def scripted(monkeypatch, *segments):
     """A transcriber whose model writes these segments."""
-    model = tiny_model(max_target_length=64)
+    model = tiny_model(max_target_length=128)
     tokenizer = model.default_processor().tokenizer
     tokens = tokenizer.labels([[[0, *tokenizer(f"{segment} </s>").input_ids]] for segment in segments]).clamp_min(0)
     monkeypatch.setattr(model, "generate", lambda features, **options: tokens)
     return lambda **options: Transcriber(model)((noise(2.04 * len(segments)), 16_000), **options)["notes"]
 
 
-def test_note_is_held_across_segments_that_disagree_on_its_instrument(monkeypatch):
-    runs = " ".join(
-        f"shift_{10 * i} velocity_1 pitch_{70 + i} shift_{10 * i + 5} velocity_0 pitch_{70 + i}" for i in range(1, 6)
+def run_of(count):
+    """Tokens for so many short notes, from pitch 71 up."""
+    steps = range(1, count + 1)
+    return " ".join(
+        f"shift_{10 * i} velocity_1 pitch_{70 + i} shift_{10 * i + 5} velocity_0 pitch_{70 + i}" for i in steps
     )
+
+
+def test_note_is_held_across_segments_that_disagree_on_its_instrument(monkeypatch):
     notes = scripted(
         monkeypatch,
-        f"tie program_40 velocity_1 pitch_60 {runs}",
+        f"tie program_40 velocity_1 pitch_60 {run_of(8)}",
         "program_73 pitch_60 tie shift_50 velocity_0 pitch_60 velocity_1 pitch_62 shift_80 velocity_0 pitch_62",
     )
     held, after = Note(0, 2.54, 60, program=40), Note(2.54, 2.84, 62, program=40)
     assert_same_notes([note for note in notes() if note.pitch < 70], [held, after])
     assert [(n.offset, n.program) for n in notes(carry_ties=False) if n.pitch < 70] == [(2.04, 40), (2.84, 73)]
+
+
+@pytest.mark.parametrize(("count", "programs"), [(2, {0}), (6, {0, 73})])
+def test_few_notes_in_one_segment_are_a_slip_but_a_phrase_is_a_player(monkeypatch, count, programs):
+    notes = scripted(monkeypatch, *[f"tie program_0 {run_of(15)}"] * 4, f"tie program_73 {run_of(count)}")()
+    assert len(notes) == 60 + count and {note.program for note in notes} == programs
+
+
+def test_player_is_not_swallowed_for_meeting_another_on_one_pitch(monkeypatch):
+    piano = f"tie program_0 {run_of(15)}"
+    flute = f"program_73 pitch_60 tie shift_5 velocity_0 pitch_60 {run_of(9)}"
+    notes = scripted(monkeypatch, *[piano] * 4, f"{piano} velocity_1 pitch_60", flute)()
+    assert sum(note.program == 73 for note in notes) == 9
 
 
 def test_instruments_rename_what_the_model_hears_and_move_no_note(monkeypatch):

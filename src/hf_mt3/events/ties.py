@@ -6,8 +6,11 @@ from collections.abc import Set
 from hf_mt3.events.vocabulary import Key
 from hf_mt3.music.instruments import class_name
 
-_STRAY_SHARE = 0.25
+_STRAY_SHARE = 0.15
 """A program with more of its relative's notes than this is taken for an instrument of its own."""
+_NOTES_PER_TIE = 8
+"""Two players now and then meet on one pitch at a border, so a tie speaks for only so many notes."""
+_NOTES_IN_A_SLIP = 4
 
 
 class TieJoiner:
@@ -49,11 +52,15 @@ class TieJoiner:
         return renamed
 
     def _owner(self, program: int, kept: list[int], renamed: dict[int, int]) -> int | None:
-        """A far more frequent program that it is only ever tied to, or that is of its class and never beside it."""
-        ties, segments = self._ties[program], self._segments[program]
-        larger = [other for other in kept if self._notes[program] < _STRAY_SHARE * self._notes[other]]
-        partners = [] if ties[program] else [renamed.get(other, other) for other, _ in ties.most_common()]
-        relatives = [
-            o for o in larger if class_name(o) == class_name(program) and segments.isdisjoint(self._segments[o])
-        ]
-        return next((owner for owner in partners + relatives if owner in larger), None)
+        """A far more frequent program that it is often tied to, or stands in for, or is a brief slip from."""
+        notes, ties, segments = self._notes[program], self._ties[program], self._segments[program]
+        larger = [other for other in kept if notes < _STRAY_SHARE * self._notes[other]]
+        relatives = [other for other in larger if class_name(other) == class_name(program)]
+
+        owners = []
+        if not ties[program]:
+            owners += [renamed.get(o, o) for o, count in ties.most_common() if notes <= _NOTES_PER_TIE * count]
+        owners += [other for other in relatives if segments.isdisjoint(self._segments[other])]
+        if len(segments) == 1 and notes <= _NOTES_IN_A_SLIP:
+            owners += relatives + larger
+        return next((owner for owner in owners if owner in larger), None)

@@ -34,7 +34,8 @@ class _Reader:
     def __init__(self, source: Source, processor: TokenProcessor, options: Options, streaming: bool) -> None:
         self.source, self.options, self.streaming = source, options, streaming
         self.extractor = processor.feature_extractor
-        self.decoders = processor.tokenizer.decoders(joins_ties=options.carry_ties)
+        joins_ties = options.carry_ties and not processor.tokenizer.remembers  # Or `generate` has carried them.
+        self.decoders = processor.tokenizer.decoders(joins_ties)
         self.segment_seconds = self.extractor.segment_samples / self.extractor.sampling_rate
         self.last_tokens: torch.Tensor | None = None
         self.exhausted, self._peak, self._notes = False, 0.0, list[Note]()
