@@ -69,14 +69,27 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
         raise InputError("a harmonic model of format 1 cannot be exported: the shapes in it depend on the audio")
     if not isinstance(model, HarmonicModel | MetreModel):
         raise InputError(f"only the bundled architecture can be exported, and this is {model.config.family}")
-    graph = (_HarmonicGraph if isinstance(model, HarmonicModel) else _MetreGraph)(model).eval()
+    if int8 and isinstance(model, HarmonicModel):
+        from hf_mt3.checkpoints.quantising import in_int8, ready_for_int8
 
+        graph = _HarmonicGraph(ready_for_int8(model))
+        exported = in_int8(_traced(graph), {name: example.numpy() for name, example in graph.inputs.items()})
+    else:
+        exported = _traced(_HarmonicGraph(model) if isinstance(model, HarmonicModel) else _MetreGraph(model))
+    for node in exported.graph.node:
+        node.doc_string = ""  # It holds the paths of the source files.
+    onnx.helper.set_model_props(exported, {"config": json.dumps(settings_of(model)), "weights": weights_digest(model)})
+    with atomic_file(path) as draft:
+        onnx.save(exported, draft)
+
+
+def _traced(graph: _HarmonicGraph | _MetreGraph) -> Any:
+    """By the tracing exporter, since the newer one fixes an LSTM's length."""
     file = io.BytesIO()
     with warnings.catch_warnings(), torch.no_grad():
         warnings.simplefilter("ignore")
-        # The tracing exporter, since the newer one fixes an LSTM's length.
         torch.onnx.export(
-            graph,
+            graph.eval(),
             tuple(graph.inputs.values()),
             file,  # type: ignore[arg-type]
             input_names=list(graph.inputs),
@@ -85,16 +98,7 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
             opset_version=_OPSET,
             dynamo=False,
         )
-    exported = onnx.load_from_string(file.getvalue())
-    if int8 and isinstance(model, HarmonicModel):
-        from hf_mt3.checkpoints.quantising import in_int8
-
-        exported = in_int8(exported, {name: example.numpy() for name, example in graph.inputs.items()})
-    for node in exported.graph.node:
-        node.doc_string = ""  # It holds the paths of the source files.
-    onnx.helper.set_model_props(exported, {"config": json.dumps(settings_of(model)), "weights": weights_digest(model)})
-    with atomic_file(path) as draft:
-        onnx.save(exported, draft)
+    return require("onnx", "export").load_from_string(file.getvalue())
 
 
 def settings_of(model: Any) -> dict[str, Any]:

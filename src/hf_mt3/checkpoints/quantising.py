@@ -1,5 +1,6 @@
 """An exported harmonic graph whose pitch network convolves in 8 bits, which is twice as fast."""
 
+import copy
 import logging
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,19 +9,35 @@ from typing import Any
 
 import numpy as np
 import onnx
+import onnxruntime
+import torch
 from onnxruntime import quantization
 
 from hf_mt3.audio.recording import load_audio
 from hf_mt3.bundled import DEMO
+from hf_mt3.checkpoints.graph_layers import use_graph_layers
+from hf_mt3.checkpoints.rounding import round_convolutions
 from hf_mt3.rolls.harmonic.features import harmonic_features
 from hf_mt3.rolls.harmonic.layout import SAMPLING_RATE
 
 _MOVES = ("Transpose", "Reshape", "Gather")
+_LARGEST_WEIGHT = 64
+"""Seven bits, or the sums would saturate on a CPU without VNNI."""
+
+
+def ready_for_int8(model: Any) -> Any:
+    """A copy to export and to pass through `in_int8`."""
+    model = copy.deepcopy(model)
+    use_graph_layers(model.pitched)
+    examples = (torch.from_numpy(harmonic_features(sound)[0])[None] for sound in _sounds())
+    round_convolutions(model.pitched, [model.pitched.projection, model.pitched.blocks], examples, _LARGEST_WEIGHT)
+    return model
 
 
 def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
     """`other_inputs` are any values for the inputs besides the spectra."""
     convolutions = [node for node in graph.graph.node if node.op_type == "Conv" and "/pitched/" in node.name]
+    convolutions = [node for node in convolutions if "/sources/" not in node.name]  # The melody needs its precision.
     makers = {output: node for node in graph.graph.node for output in node.output}
     nodes = convolutions + [move for node in convolutions for move in _gathering_before(node, makers)]
 
@@ -35,12 +52,26 @@ def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
                 op_types_to_quantize=["Conv", *_MOVES],
                 activation_type=quantization.QuantType.QUInt8,
                 per_channel=True,
-                reduce_range=True,  # Or the sums would saturate on a CPU without VNNI.
+                reduce_range=True,
                 extra_options={"ForceQuantizeNoInputCheck": True},
             )
-            return onnx.load(Path(folder, "int8.onnx"))
+            return _fused(Path(folder, "int8.onnx"))
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _fused(path: Path) -> Any:
+    """With what ONNX Runtime would otherwise work out at every start, as far as it holds on any CPU."""
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
+    options.optimized_model_filepath = str(path.with_stem("fused"))
+    onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
+
+    graph = onnx.load(options.optimized_model_filepath)
+    used = {node.domain for node in graph.graph.node}
+    for unused in [opset for opset in graph.opset_import if opset.domain not in used]:
+        graph.opset_import.remove(unused)  # An older runtime would refuse their versions.
+    return graph
 
 
 def _gathering_before(convolution: Any, makers: dict[str, Any]) -> list[Any]:
@@ -52,22 +83,23 @@ def _gathering_before(convolution: Any, makers: dict[str, Any]) -> list[Any]:
 
 
 class _Examples(quantization.CalibrationDataReader):
-    """They set each activation's range: a band, bare tones over the whole keyboard, and noise."""
+    """They set each activation's range."""
 
     def __init__(self, other_inputs: dict[str, np.ndarray]) -> None:
-        self.inputs = (other_inputs | {"spectra": harmonic_features(sound)[0][None]} for sound in self._sounds())
+        self.inputs = (other_inputs | {"spectra": harmonic_features(sound)[0][None]} for sound in _sounds())
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(self.inputs, None)
 
-    @staticmethod
-    def _sounds() -> Iterator[np.ndarray]:
-        yield from np.array_split(load_audio(DEMO, SAMPLING_RATE), 4)
-        time = np.arange(SAMPLING_RATE // 2) / SAMPLING_RATE
-        for harmonics in (1, 8):
-            tones = [
-                sum(np.sin(2 * np.pi * k * hertz * time) / k for k in range(1, harmonics + 1) if k * hertz < 8000)
-                for hertz in np.geomspace(41.2, 2637, 7)
-            ]
-            yield np.concatenate([tone * (time < 0.35) for tone in tones])
-        yield np.random.default_rng(0).normal(0, 0.1, SAMPLING_RATE)
+
+def _sounds() -> Iterator[np.ndarray]:
+    """A band, bare tones over the whole keyboard, and noise."""
+    yield from np.array_split(load_audio(DEMO, SAMPLING_RATE), 4)
+    time = np.arange(SAMPLING_RATE // 2) / SAMPLING_RATE
+    for harmonics in (1, 8):
+        tones = [
+            sum(np.sin(2 * np.pi * k * hertz * time) / k for k in range(1, harmonics + 1) if k * hertz < 8000)
+            for hertz in np.geomspace(41.2, 2637, 7)
+        ]
+        yield np.concatenate([tone * (time < 0.35) for tone in tones])
+    yield np.random.default_rng(0).normal(0, 0.1, SAMPLING_RATE)

@@ -23,15 +23,29 @@ _HEARD_ROWS = np.hstack([_rows(_PITCHES + NEIGHBOURS, NUM_PITCHES), np.full_like
 """Each pitch's neighbours, and then the row for the frame as a whole."""
 
 
-def _gathered(values: Tensor, rows: np.ndarray) -> Tensor:
+class Gathering(nn.Module):
     """For each pitch, its `rows` of axis 2 side by side. One operation, which also runs on 8-bit values."""
-    picked = values.index_select(2, torch.from_numpy(rows.ravel()).to(values.device))
-    return picked.reshape(values.shape[0], -1, NUM_PITCHES, rows.shape[1] * int(values.shape[-1]))
+
+    def __init__(self, rows: np.ndarray) -> None:
+        super().__init__()
+        self.rows = rows
+
+    def forward(self, values: Tensor) -> Tensor:
+        return self.pick(values).reshape(values.shape[0], -1, NUM_PITCHES, self.rows.shape[1] * int(values.shape[-1]))
+
+    def pick(self, values: Tensor) -> Tensor:
+        return values.index_select(2, torch.from_numpy(self.rows.ravel()).to(values.device))
 
 
-def harmonic_stack(spectra: Tensor) -> Tensor:
+class HarmonicStack(nn.Module):
     """Gives each pitch the bins around its harmonics."""
-    return _gathered(functional.pad(spectra, (0, 0, 0, 1)), _STACK_ROWS)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.gather = Gathering(_STACK_ROWS)
+
+    def forward(self, spectra: Tensor) -> Tensor:
+        return self.gather(functional.pad(spectra, (0, 0, 0, 1)))
 
 
 class Convolution(nn.Module):
@@ -72,6 +86,7 @@ class HarmonicBlock(nn.Module):
         self.norm = nn.LayerNorm(size)
         self.time = Convolution(size, 2 * size, (3, 1), dilation)
         self.shown = CellLinear(size, 2 * narrow)
+        self.gather = Gathering(_HEARD_ROWS)
         self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, 2 * size)
         self.output = CellLinear(2 * size, size)
 
@@ -79,7 +94,7 @@ class HarmonicBlock(nn.Module):
         normed = self.norm(cells)
         to_neighbours, to_frame = self.shown(normed).chunk(2, dim=-1)
         frame = to_frame.amax(2, keepdim=True)
-        heard = _gathered(torch.cat([to_neighbours, torch.zeros_like(frame), frame], dim=2), _HEARD_ROWS)
+        heard = self.gather(torch.cat([to_neighbours, torch.zeros_like(frame), frame], dim=2))
         # Convolutions return views, and changing one in place would cost the backward pass several copies.
         return cells + self.output((self.time(normed) + self.neighbours(heard)).relu_())
 

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.models.harmonic.layers import CellLinear, Convolution, HarmonicBlock, Recurrence, harmonic_stack
+from hf_mt3.models.harmonic.layers import CellLinear, Convolution, HarmonicBlock, HarmonicStack, Recurrence
 from hf_mt3.music.instruments import CLASS_PROGRAMS, DRUM_CLASSES
 from hf_mt3.rolls.harmonic.layout import NUM_BINS, SPECTRA, STACK_SIZE
 from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY
@@ -33,6 +33,7 @@ class PitchNetwork(nn.Module):
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__()
         size = config.hidden_size
+        self.stack = HarmonicStack()
         self.projection = CellLinear(STACK_SIZE, size)
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         layers: list[nn.Module] = [HarmonicBlock(config, dilation) for dilation in config.dilations]
@@ -44,7 +45,7 @@ class PitchNetwork(nn.Module):
 
     def forward(self, spectra: Tensor, notes: Tensor | None = None) -> PitchRolls:
         """A model of format 1 gives instrument logits only at the cells `notes`, or else at those of its own notes."""
-        stack = harmonic_stack(spectra)
+        stack = self.stack(spectra)
         cells = self.blocks(self.projection(stack) + self.pitches.weight.to(stack.dtype))
         onsets, sounding, velocities = self.head(cells).float().unbind(-1)
         onsets, sounding = onsets - RARITY, sounding - RARITY

@@ -1,0 +1,40 @@
+"""Stand-ins for the pitch network's layers that give the same values, in the order that ONNX Runtime does best."""
+
+import torch
+from torch import Tensor, nn
+
+from hf_mt3.models.harmonic.layers import Gathering, Recurrence
+
+_WORD_BYTES = 8
+_PITCHES_AT_ONCE = 11
+
+
+class ByteGathering(Gathering):
+    """Gathering has a cost for every piece, so the frames go last. Transposing is fast for bytes and for words."""
+
+    def pick(self, values: Tensor) -> Tensor:
+        _, _, count, channels = map(int, values.shape)
+        unit = _WORD_BYTES if channels % _WORD_BYTES == 0 else 1
+        units = channels // unit
+        columns = (self.rows.reshape(-1, 1) * units + range(units)).ravel()
+        frames_last = values.reshape(-1, count * units, unit).transpose(0, 1)
+        return frames_last.index_select(0, torch.from_numpy(columns)).transpose(0, 1)
+
+
+class GroupedRecurrence(nn.Module):
+    """The gates of all pitches at once would be the largest part of a window's memory."""
+
+    def __init__(self, recurrence: Recurrence) -> None:
+        super().__init__()
+        self.recurrence = recurrence
+
+    def forward(self, cells: Tensor) -> Tensor:
+        return torch.cat([self.recurrence(group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
+
+
+def use_graph_layers(network: nn.Module) -> None:
+    for name, layer in list(network.named_modules()):
+        if isinstance(layer, Gathering):
+            network.set_submodule(name, ByteGathering(layer.rows))
+        elif isinstance(layer, Recurrence):
+            network.set_submodule(name, GroupedRecurrence(layer))
