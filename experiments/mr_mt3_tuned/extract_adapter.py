@@ -16,10 +16,6 @@ from hf_mt3.training.recipes import RECIPES
 
 RECIPE = RECIPES["mr-mt3-tuned"]
 RANK = RECIPE.lora_rank
-STRENGTH = 0.8
-"""Below 1, the model keeps more of what MT3 knew of real recordings."""
-HEAD_STRENGTH = 1.15
-"""MT3 all but rules out the singer's program, so the output layer needs more than its change to overcome that."""
 
 base = hf_mt3.MT3Model.from_pretrained(hf_mt3.fetch_model(sys.argv[1])).state_dict()
 model, folder = hf_mt3.MT3Model.from_pretrained(sys.argv[2]), Path(sys.argv[3])
@@ -31,8 +27,7 @@ layers = rf"(encoder|decoder)\..*({'|'.join(RECIPE.lora_targets)})"
 settings = peft.LoraConfig(r=RANK, lora_alpha=RANK, target_modules=layers, modules_to_save=["memory"])
 adapted = peft.get_peft_model(model, settings)
 for name, change in changes.items():
-    strength = HEAD_STRENGTH if name == "decoder.head" else STRENGTH
-    left, sizes, right = torch.linalg.svd(strength * change, full_matrices=False)
+    left, sizes, right = torch.linalg.svd(change, full_matrices=False)
     layer, roots = model.get_submodule(name), sizes[:RANK].sqrt()
     layer.lora_B["default"].weight.data = left[:, :RANK] * roots
     layer.lora_A["default"].weight.data = (roots[:, None] * right[:RANK]).contiguous()

@@ -245,6 +245,19 @@ def test_memory_is_one_of_the_last_segments_chosen_evenly(tmp_path):
     assert np.bincount(hops) / len(hops) == pytest.approx([0, 1 / 3, 1 / 3, 1 / 3], abs=0.08)
 
 
+def test_memory_dropout_leaves_out_whole_instruments_but_no_label(tmp_path):
+    duet = [Note(0.25 * i, 0.25 * i + 0.2, 50 + p, program=p) for i in range(120) for p in (0, 40)]
+    write_pair(tmp_path / "duet.wav", duet, seconds=30)
+    processor = MT3Processor.from_config(tiny_model("mr-mt3", segment_samples=8000).config)
+    recipe = make_recipe("mr-mt3", data="x", output_dir="x", batch_size=240, memory_dropout=0.25)
+    batch = Batches([load_corpus(tmp_path)], recipe, processor)[0]
+
+    for pitch in processor.tokenizer.convert_tokens_to_ids(["pitch_50", "pitch_90"]):
+        remembered = (batch["memory_input_ids"] == pitch).sum(1)
+        assert (remembered > 0).float().mean() == pytest.approx(0.75, abs=0.1)
+        assert remembered[remembered > 0].median() == 4 and (batch["labels"] == pitch).any(1).all()
+
+
 def test_adamwscale_steps_in_proportion_to_the_weights():
     parameter = torch.nn.Parameter(torch.tensor([3.0, -4.0]))
     parameter.grad = torch.tensor([2.0, -0.5])

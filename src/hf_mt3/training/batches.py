@@ -66,6 +66,8 @@ class Batches(Dataset):
 
         def encode(segment: Segment, hops: int = 0) -> list[list[int]]:
             notes = [note.moved(hops * self.seconds) for note in segment.notes]
+            if hops and self.recipe.memory_dropout:
+                notes = _without_some_instruments(notes, self.recipe.memory_dropout, rng)
             return tokenizer.encode_channels(notes, shuffle=rng if self.recipe.shuffle_tokens else None)[0]
 
         labels = {"labels": tokenizer.labels([encode(s) for s in segments], [s.annotated for s in segments])}
@@ -74,3 +76,8 @@ class Batches(Dataset):
             earlier = [encode(s, hop) if s.start > (hop - 1) * self.seconds else None for s, hop in zip(segments, hops)]
             labels["memory_input_ids"] = tokenizer.memory(earlier)
         return labels
+
+
+def _without_some_instruments(notes: list[Note], chance: float, rng: Generator) -> list[Note]:
+    kept = {instrument for instrument in sorted({note.instrument for note in notes}) if rng.random() >= chance}
+    return [note for note in notes if note.instrument in kept]

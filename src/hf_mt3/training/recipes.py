@@ -57,6 +57,7 @@ class Recipe:
     equaliser_decibels: float = _setting(0.0, "the spread of each stem's random level and equaliser")
     shuffle_tokens: bool = _setting(False, "write simultaneous notes in a random order")
     memory_hops: int = _setting(1, "the memory is one of this many earlier segments")
+    memory_dropout: float = _setting(0.0, "the chance that the memory leaves an instrument out")
 
     seed: int = _setting(0, "decides the initial weights, the segments and the dropout")
     workers: int = _setting(0, "processes that prepare batches")
@@ -196,6 +197,7 @@ RECIPES: dict[str, Recipe] = {
         speed_shift=2,
         equaliser_decibels=3,
         memory_hops=3,
+        memory_dropout=0.5,  # Or it learns that the memory names everyone, and misses whoever else plays.
         log_steps=50,
         save_steps=100,
     ),
