@@ -11,11 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 from matplotlib.figure import Figure
+from sklearn.linear_model import Ridge
 from sklearn.manifold import TSNE
 from sklearn.metrics import calinski_harabasz_score
 from transformers import AutoFeatureExtractor, AutoModel
 
 import hf_mt3
+from hf_mt3.models.jepa.vit import PATCH
 
 PROGRAMS = {"piano": 0, "mallets": 11, "organ": 16, "guitar": 25, "strings": 40, "brass": 56, "reed": 71, "pipe": 73}
 
@@ -40,11 +42,23 @@ def single_notes() -> Iterator[tuple[np.ndarray, int, int]]:
         yield hf_mt3.render([hf_mt3.Note(0.05, 1.2, pitch, program=program)], seed=seed).waveform, pitch, program
 
 
+def embedded(model: torch.nn.Module, windows: torch.Tensor) -> torch.Tensor:
+    return torch.cat([model(batch).last_hidden_state for batch in windows.split(16)])
+
+
+def detail_kept(patches: torch.Tensor, windows: torch.Tensor) -> float:
+    """The share of the detail within a patch that a linear map gets back from its embedding, on held-out notes."""
+    cells = windows.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).flatten(3).flatten(1, 2)
+    detail, half = cells - cells.mean(-1, keepdim=True), len(cells) // 2
+    fitted = Ridge().fit(patches[:half].flatten(0, 1), detail[:half].flatten(0, 1))
+    return fitted.score(patches[half:].flatten(0, 1), detail[half:].flatten(0, 1))
+
+
 model, extractor = AutoModel.from_pretrained(arguments.model), AutoFeatureExtractor.from_pretrained(arguments.model)
 waveforms, pitches, programs = zip(*single_notes())
 with torch.no_grad():
-    windows = (extractor(waveform, sampling_rate=16_000).input_features[:1] for waveform in waveforms)
-    patches = torch.cat([model(window).last_hidden_state for window in windows])
+    windows = torch.cat([extractor(waveform, sampling_rate=16_000).input_features[:1] for waveform in waveforms])
+    patches = embedded(model, windows)
 embeddings = patches.mean(1).numpy()
 
 pitch = np.array(pitches)
@@ -56,6 +70,9 @@ varying = (patches - patches.mean(0)).flatten(0, 1)
 directions = torch.distributions.Categorical(torch.linalg.svdvals(varying))
 print(f"share of the embeddings that depends on the sound: {varying.square().mean() / patches.square().mean():.2f}")
 print(f"its effective rank: {directions.perplexity():.0f}")
+with torch.no_grad():
+    untrained = embedded(AutoModel.from_config(model.config).eval(), windows)
+print(f"detail kept: {detail_kept(patches, windows):.2f}; if untrained, {detail_kept(untrained, windows):.2f}")
 
 points = TSNE(perplexity=min(30, len(embeddings) / 4), random_state=0).fit_transform(embeddings)
 figure = Figure(figsize=(12, 5), layout="constrained")
