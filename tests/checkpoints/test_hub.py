@@ -7,7 +7,7 @@ import threading
 
 import pytest
 from checkpoints.stand_in_hub import StandInHub
-from helpers import DEMO, ROOT, TASK, run_python
+from helpers import DEMO, ROOT, TASK, run_python, tiny_model
 
 
 @pytest.fixture
@@ -150,12 +150,15 @@ for name in ("muscriptor-small", "muscriptor-small", "muscriptor-medium", "mr-mt
 def test_the_tuned_model_is_made_from_the_downloaded_mt3(hub, published, tmp_path):
     published("mt3_pth", tmp_path / "mt3.pth")
     content = (tmp_path / "mt3.pth").read_bytes()
-    hub.repositories["gudgud1014/MR-MT3"] = {"mt3.pth": content}
     script = f"""
 import dataclasses, hf_mt3
 from hf_mt3.checkpoints.published import PUBLISHED
 PUBLISHED["mt3"] = dataclasses.replace(PUBLISHED["mt3"], sha256={hashlib.sha256(content).hexdigest()!r})
 print(hf_mt3.MT3Config.from_pretrained(hf_mt3.fetch_model("mr-mt3-tuned")).memory_length)
 """
+    cache = tmp_path / "home/assets/hf_mt3/converted/format-1"
+    tiny_model(memory_length=8).save_pretrained(cache / "mr-mt3-tuned")  # As an earlier release left it.
+    assert run(script, hub, tmp_path / "home") == ["8"]
+    hub.repositories["gudgud1014/MR-MT3"] = {"mt3.pth": content}
     assert run(script, hub, tmp_path / "home") == ["64"]
     shutil.rmtree(tmp_path)

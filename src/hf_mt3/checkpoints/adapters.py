@@ -1,5 +1,6 @@
 """The adapters that come with the package. Each is a PEFT folder, which is merged here without PEFT."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from torch import Tensor
 from hf_mt3.bundled import BUNDLED_MODEL
 
 _PEFT_PREFIX = "base_model.model."
+_WEIGHTS = "adapter_model.safetensors"
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,16 @@ class Adapter:
     """The configuration that it was trained with, whichever form of the base it is applied to."""
     history: str
 
+    @property
+    def digest(self) -> str:
+        """Changes when a release brings new weights."""
+        return hashlib.sha256((BUNDLED_MODEL / self.name / _WEIGHTS).read_bytes()).hexdigest()[:8]
+
     def merged_into(self, weights: dict[str, Tensor]) -> dict[str, Tensor]:
         """The base's weights with the low-rank updates added, and the parts that were trained whole."""
         folder = BUNDLED_MODEL / self.name
         settings = json.loads((folder / "adapter_config.json").read_text())
-        stored = load_file(folder / "adapter_model.safetensors")
+        stored = load_file(folder / _WEIGHTS)
         own = {name.removeprefix(_PEFT_PREFIX): tensor.float() for name, tensor in stored.items()}
         merged = weights | {name: tensor for name, tensor in own.items() if ".lora_" not in name}
         for layer in (name.removesuffix(".lora_A.weight") for name in own if ".lora_A." in name):

@@ -17,7 +17,19 @@ _CHECKPOINT_ENDINGS = (".ckpt", ".pth", ".pt")
 
 
 def converted_checkpoint(name: str) -> Path:
-    folder = huggingface_hub.cached_assets_path("hf_mt3", "converted", "format-1") / name
+    cache = huggingface_hub.cached_assets_path("hf_mt3", "converted", "format-1")
+    if name not in ADAPTERS:
+        return _converted_once(name, cache / name)
+    try:
+        return _converted_once(name, cache / f"{name}-{ADAPTERS[name].digest}")
+    except InputError as error:
+        if not (earlier := [folder for folder in cache.glob(f"{name}*") if folder.is_dir()]):
+            raise
+        warnings.warn(f"{error}. Until then, the model of an earlier release is used", stacklevel=3)
+        return max(earlier, key=lambda folder: folder.stat().st_mtime)
+
+
+def _converted_once(name: str, folder: Path) -> Path:
     with FileLock(folder.with_suffix(".lock")):
         if folder.is_dir():
             return folder
@@ -34,7 +46,7 @@ def converted_checkpoint(name: str) -> Path:
                     f"{name}: {file.resolve()} does not have the published SHA-256; delete it and try again"
                 )
         if published.terms:
-            warnings.warn(f"{name}: {published.terms}", stacklevel=3)
+            warnings.warn(f"{name}: {published.terms}", stacklevel=4)
         return convert_checkpoint(file, folder, adapter=adapter)
 
 
