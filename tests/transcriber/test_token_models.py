@@ -34,9 +34,23 @@ def test_note_is_held_across_segments_that_disagree_on_its_instrument(monkeypatc
         f"tie program_40 velocity_1 pitch_60 {run_of(8)}",
         "program_73 pitch_60 tie shift_50 velocity_0 pitch_60 velocity_1 pitch_62 shift_80 velocity_0 pitch_62",
     )
-    held, after = Note(0, 2.54, 60, program=40), Note(2.54, 2.84, 62, program=40)
+    held, after = Note(0, 2.548, 60, program=40), Note(2.548, 2.848, 62, program=40)
     assert_same_notes([note for note in notes() if note.pitch < 70], [held, after])
     assert [(n.offset, n.program) for n in notes(carry_ties=False) if n.pitch < 70] == [(2.04, 40), (2.84, 73)]
+
+
+def test_times_count_from_where_each_segments_audio_starts(monkeypatch):
+    notes = scripted(monkeypatch, *[f"tie program_0 {run_of(1)}"] * 7)
+    assert [note.onset for note in notes()] == pytest.approx([2.048 * segment + 0.1 for segment in range(7)])
+    assert [note.onset for note in notes(carry_ties=False)] == [0.1, 2.14, 4.19, 6.24, 8.29, 10.34, 12.38]
+
+
+@pytest.mark.parametrize("ties", ["", "program_0 pitch_60"])
+@pytest.mark.parametrize(("step", "onsets"), [(2, [2.068]), (8, [2.02, 2.128])])
+def test_onset_that_two_segments_hear_counts_once(monkeypatch, ties, step, onsets):
+    struck = "program_0 velocity_1 pitch_60"
+    notes = scripted(monkeypatch, f"tie shift_202 {struck}", f"{ties} tie shift_{step} {struck}".strip())()
+    assert [note.onset for note in notes] == onsets
 
 
 @pytest.mark.parametrize(("count", "programs"), [(2, {0}), (6, {0, 73})])

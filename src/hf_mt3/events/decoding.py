@@ -7,17 +7,21 @@ from hf_mt3.events.timeline import Timeline
 from hf_mt3.events.vocabulary import STEPS_PER_SECOND, Key, Vocabulary
 from hf_mt3.music.notes import DRUMS, Note
 
+_SAME_ONSET_STEPS = 5
+"""Two segments' onsets of one pitch are one note if they are this near."""
+
 
 class NoteDecoder:
     """Reads one stream of segments. Times are kept in steps until a note is complete.
 
-    With `joins_ties`, a tie section continues a sounding note even if it gives it another program.
+    With `joins_ties`, the borders are mended: a tie section continues a sounding note even if it gives it another
+    program, an onset that both segments hear counts once, and times count from where a segment's audio starts.
     """
 
     def __init__(self, vocabulary: Vocabulary, timeline: Timeline, joins_ties: bool = False) -> None:
         self.vocabulary, self.timeline = vocabulary, timeline
         self.joiner = TieJoiner() if joins_ties and vocabulary.has_programs else None
-        self.segments = self.step = 0
+        self.segments = self.step = self._start = 0
         self.program: int | None = 0
         self.velocity: int | None = 100
         self.sounding: dict[Key, tuple[int, int, int]] = {}
@@ -30,12 +34,12 @@ class NoteDecoder:
     def settled(self) -> float:
         """No note that is still to come starts before this time."""
         onsets = [onset for onset, *_ in self.sounding.values()]
-        return min([self.timeline.first_step(self.segments), *onsets]) / STEPS_PER_SECOND
+        return self._seconds(min([self.timeline.first_step(self.segments), *onsets]))
 
     def push(self, tokens: Iterable[int], is_last: bool = False) -> list[Note]:
         """The notes that end in the next segment. Events past its end are dropped, unless it `is_last`."""
         start, end = self.timeline.first_step(self.segments), self.timeline.first_step(self.segments + 1)
-        self.segments += 1
+        self.segments, self._start = self.segments + 1, start
         self._tied = set() if self.vocabulary.has_programs else None
         events = map(self.vocabulary.event, tokens)
         read = self._read_alone if self.vocabulary.self_contained else self._read_in_context
@@ -106,6 +110,13 @@ class NoteDecoder:
                 self.sounding[key] = (self.step, self.velocity, key[0])
                 if self.joiner:
                     self.joiner.count(key[0], self.segments)
+                    self._drop_earlier_hearing(key[1])
+
+    def _drop_earlier_hearing(self, pitch: int) -> None:
+        """The previous segment heard only the first moment of a note that this one strikes too."""
+        if self.step - _SAME_ONSET_STEPS < self._start:
+            earliest, border = self._seconds(self.step - _SAME_ONSET_STEPS), self._seconds(self._start)
+            self._complete = [n for n in self._complete if not (n.pitch == pitch and earliest <= n.onset < border)]
 
     def _end_ties(self, tied: set[Key]) -> None:
         if self.joiner:
@@ -121,5 +132,8 @@ class NoteDecoder:
             self._add(onset, key[1], velocity, program)
 
     def _add(self, onset: int, pitch: int, velocity: int, instrument: int) -> None:
-        times = onset / STEPS_PER_SECOND, max(self.step, onset + 1) / STEPS_PER_SECOND
+        times = self._seconds(onset), self._seconds(max(self.step, onset + 1))
         self._complete.append(Note(*times, pitch, velocity, instrument % DRUMS, instrument == DRUMS))
+
+    def _seconds(self, step: int) -> float:
+        return self.timeline.recording_time(step) if self.joiner else step / STEPS_PER_SECOND

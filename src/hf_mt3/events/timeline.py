@@ -18,6 +18,15 @@ class Timeline:
         steps = segment * self.segment_seconds * STEPS_PER_SECOND
         return round(steps) if self.exact_edges else math.floor(steps)
 
+    def recording_time(self, step: int) -> float:
+        """In seconds. MT3's step 0 lies up to 8 ms before its segment's audio, from whose start the model counts."""
+        time = step / STEPS_PER_SECOND
+        if self.exact_edges:
+            return time
+        numerator, denominator = self.segment_seconds.as_integer_ratio()
+        lag = self.segment_of(time) * numerator * STEPS_PER_SECOND % denominator / denominator
+        return round((step + lag) / STEPS_PER_SECOND, 6)
+
     def segment_of(self, time: float) -> int:
         if self.exact_edges:
             return math.floor(time / float(self.segment_seconds))

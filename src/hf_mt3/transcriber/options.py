@@ -25,7 +25,7 @@ class Options:
         quantize: Put the notes on the grid of the beats.
         min_note_length: Pitched notes shorter than this many seconds are dropped.
         grammar, loop_guard, batch_size: For token models; see `generate`.
-        carry_ties: For token models: a note that is held into the next segment keeps its instrument.
+        carry_ties: For token models: mend the segments' borders, so that a held note goes on and keeps its instrument.
         generate_kwargs: Any other arguments of `generate`, such as `{"num_beams": 4}`.
     """
 
