@@ -1,5 +1,6 @@
 """The spectrograms of MT3, MR-MT3 and YourMT3+."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import torch
 from torch.nn import functional
 
 from hf_mt3.layers.mel import mel_filters
-from hf_mt3.models.mt3.front_ends import FFT_SIZE, FRONT_ENDS
+from hf_mt3.models.mt3.front_ends import FFT_SIZE, FRONT_ENDS, FrontEnd
 from hf_mt3.models.token_features import SegmentFeatureExtractor
 
 _FLOOR = 1e-5
@@ -37,14 +38,12 @@ class MT3FeatureExtractor(SegmentFeatureExtractor):
         spectrum = torch.stft(
             padded, FFT_SIZE, front_end.hop_length, window=window, center=front_end.centred, return_complex=True
         )
-        values = spectrum.abs().pow(front_end.power).transpose(1, 2)
+        values = spectrum.abs().pow(front_end.power)
         if front_end.mel_range is None:
-            values = values[..., 1:]
+            values = values[:, 1:].mT
         else:
-            bank = mel_filters(
-                FFT_SIZE, self.sampling_rate, front_end.num_bins, *front_end.mel_range, front_end.straight_in_mel
-            )
-            values = values @ bank
+            bands = _sparse_bands(front_end, self.sampling_rate)
+            values = torch.stack([(bands @ by_bin.contiguous()).T for by_bin in values])
 
         if front_end.scaling == "segment_range":
             logs = (values + _FLOOR).log()
@@ -52,3 +51,11 @@ class MT3FeatureExtractor(SegmentFeatureExtractor):
             return {"input_features": (logs - low) / (high - low + 0.008)}
         logs = torch.where(values > 0, values, _FLOOR).log()
         return {"input_features": (logs.clamp(-12, 5) + 12) / 17 if front_end.scaling == "fixed_range" else logs}
+
+
+@cache
+def _sparse_bands(front_end: FrontEnd, sampling_rate: int) -> torch.Tensor:
+    """[bands, FFT bins]. A bin lies in at most two bands, so a dense product would take nine times as long."""
+    assert front_end.mel_range is not None
+    bank = mel_filters(FFT_SIZE, sampling_rate, front_end.num_bins, *front_end.mel_range, front_end.straight_in_mel)
+    return bank.T.to_sparse()
