@@ -34,7 +34,7 @@ def test_other_cpus_agree_with_this_one(capabilities, precision, monkeypatch, de
             model.generate(features, max_new_tokens=1, **how)
             for how in ({"use_cache": False}, {"precision": precision})
         )
-        assert (exact == found)[:, 1].float().mean() >= (1 if precision == "auto" else 0.7)
+        assert (exact == found)[:, 1].float().mean() >= (0.9 if "avx2" in capabilities else 1)
     assert onset_f1(demo_result["notes"], pipeline(TASK, precision=precision)(DEMO)["notes"]) > 0.96
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import torch
 
+from hf_mt3.decoding.bag_cache import BagCache
 from hf_mt3.decoding.drafts import Drafter
 from hf_mt3.decoding.protocol import Decodable
 from hf_mt3.decoding.row_cache import RowCache
@@ -12,8 +13,6 @@ from hf_mt3.decoding.rows import Row, prepare_rows
 from hf_mt3.events.vocabulary import END
 
 _ADMITTED_AT_ONCE = 4
-_STEP_COST = 20
-"""Reading the weights for a step takes about as long as computing this many tokens with them."""
 
 
 class GreedySearch:
@@ -30,7 +29,7 @@ class GreedySearch:
         self.waiting = deque(row for row in rows if row.previous not in self.following)
         self.running: dict[int, Row] = {}
         """By their slots in the cache."""
-        self.cache = RowCache(min(batch_size, len(self.waiting)), max_length, model.decodes_in_int8)
+        self.cache = _cache_type(model)(min(batch_size, len(self.waiting)), max_length)
         self.drafter = Drafter(rows[0].rules.vocabulary)
 
     @torch.inference_mode()
@@ -59,7 +58,7 @@ class GreedySearch:
 
     def _draft(self, row: Row) -> list[int]:
         # The fuller a step already is, the surer a guess must be to pay for its place in it.
-        least_chance = len(self.running) / (len(self.running) + _STEP_COST)
+        least_chance = len(self.running) / (len(self.running) + self.cache.step_cost)
         draft = row.forced[len(row.tokens) :] or self.drafter.draft(row.tokens, least_chance)
         return draft[: max(0, self.max_length - 2 - len(row.tokens))]
 
@@ -82,3 +81,11 @@ class GreedySearch:
             self.cache.admit(slots, self.model.context_keys_and_values(contexts))
             self.running.update(zip(slots, rows))
         return bool(self.running)
+
+
+def _cache_type(model: Decodable) -> type[RowCache]:
+    if not model.decodes_in_int8:
+        return BagCache
+    from hf_mt3.decoding.byte_cache import ByteCache  # Numba is imported only where it is used.
+
+    return ByteCache

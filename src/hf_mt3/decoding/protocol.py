@@ -22,7 +22,7 @@ class Decodable(Protocol):
 
     @property
     def decodes_in_int8(self) -> bool:
-        """If so, the contexts' keys and values are kept in bytes too."""
+        """If so, keys and values are kept in bytes too."""
 
     def encode_rows(self, features: Tensor, instruments: Sequence[str] | None) -> Iterable[Tensor]:
         """[length, hidden] for each channel of each segment."""

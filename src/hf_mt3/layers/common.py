@@ -12,7 +12,6 @@ from hf_mt3.errors import InputError
 
 _ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "gelu": partial(functional.gelu, approximate="tanh"),
-    "exact_gelu": functional.gelu,
     "silu": functional.silu,
 }
 

@@ -5,20 +5,20 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import ModuleType
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor, nn
 
-from hf_mt3.errors import check_choice
-from hf_mt3.layers.common import DotProductAttention, Projections
+from hf_mt3.errors import check_choice, first_line
 from hf_mt3.layers.devices import has_bfloat16
-from hf_mt3.layers.fast import Bfloat16Linear, FusedLinear, Int8Linear, PackedLinear, ProductAttention, QuickRMSNorm
+from hf_mt3.layers.fast import PackedLinear, QuickRMSNorm
+from hf_mt3.layers.replacing import HOOKS, is_hooked, replace_layers
 from hf_mt3.layers.threads import threads_for_free_cores
 
 PRECISIONS = ("auto", "float32", "bfloat16", "int8")
-_HOOKS = ("_forward_hooks", "_forward_pre_hooks")
 
 Model = TypeVar("Model", bound=Any)
 _copies: WeakKeyDictionary[nn.Module, tuple[Any, Any]] = WeakKeyDictionary()
@@ -69,7 +69,7 @@ def _weights_state(tensors: list[Tensor]) -> tuple[list[float], list[int]]:
 def _settings(module: nn.Module) -> tuple[Any, ...]:
     """What decides a module's output besides its tensors. PEFT switches adapters by such flags, for one."""
     own = [repr(value) for name, value in vars(module).items() if name not in _EVERY_MODULES and _is_plain(value)]
-    return type(module), own, [list(getattr(module, hooks)) for hooks in _HOOKS]
+    return type(module), own, [list(getattr(module, hooks)) for hooks in HOOKS]
 
 
 _EVERY_MODULES = frozenset(vars(nn.Module()))
@@ -81,56 +81,56 @@ def _is_plain(value: Any) -> bool:
     return value is None or isinstance(value, int | float | str)
 
 
-def _can_be_fused(module: nn.Module) -> bool:
-    layers = module.children() if isinstance(module, Projections) else [module]
-    return all(type(layer) is nn.Linear for layer in layers) and not _is_hooked(module)
-
-
-def _is_hooked(module: nn.Module) -> bool:
-    return any(getattr(inner, hooks) for inner in module.modules() for hooks in _HOOKS)
-
-
 def _converted(model: Any, precision: str | None, tensors: list[Tensor]) -> Any:
     capabilities = torch.cpu.get_capabilities() if model.device.type == "cpu" else {}
-    on_x86 = capabilities.get("avx2") and torch.backends.mkldnn.is_available()
-    can_quantise = on_x86 and hasattr(torch, "quantize_per_channel")
-    if precision == "int8" and not can_quantise:
-        warnings.warn("int8 needs an x86 CPU and PyTorch's quantised kernels; using precision 'auto'", stacklevel=4)
+    on_x86 = bool(capabilities.get("avx2")) and torch.backends.mkldnn.is_available()
     narrow = precision == "bfloat16" or (precision in ("auto", "int8") and has_bfloat16(model.device))
     dtype = torch.bfloat16 if narrow else model.dtype if precision is None else torch.float32
-    # Decoding waits for its weights to arrive, so only there do fewer bytes pay.
-    wants_int8 = precision == "int8" or (precision == "auto" and capabilities.get("avx512_vnni"))
-    quantised = getattr(model, "decoder", None) if wants_int8 and can_quantise else None
-    wide = [module for module in model.modules() if module is quantised or getattr(module, "stays_in_float32", False)]
+    quantiser = _quantiser(model, precision, on_x86)
+    wide = [module for module in model.modules() if getattr(module, "stays_in_float32", False)]
+    wide += quantiser.float32_modules(model) if quantiser else []
     in_float32 = {id(tensor) for module in wide for tensor in module.parameters()}
 
     # The copy shares the configuration, the hooks, and every tensor that needs no conversion.
     shared = {id(model.config): model.config} | {id(value): None for value in vars(model).values() if callable(value)}
     shared |= {
-        id(hook): hook for module in model.modules() for name in _HOOKS for hook in getattr(module, name).values()
+        id(hook): hook for module in model.modules() for name in HOOKS for hook in getattr(module, name).values()
     }
     for tensor in tensors:
         its_dtype = torch.float32 if id(tensor) in in_float32 else dtype if tensor.is_floating_point() else tensor.dtype
         converted = tensor.detach().to(its_dtype)
         shared[id(tensor)] = nn.Parameter(converted, False) if isinstance(tensor, nn.Parameter) else converted
     for module in model.modules():
-        if isinstance(getattr(module, "base_layer", None), nn.Linear) and not _is_hooked(module):
+        if isinstance(getattr(module, "base_layer", None), nn.Linear) and not is_hooked(module):
             wide_layer = id(next(module.parameters())) in in_float32
             shared[id(module)] = _merged(module).to(torch.float32 if wide_layer else dtype)
     fast = copy.deepcopy(model, shared).eval()
     for name in ("forward", "prepare_inputs_for_generation", "_compiled_call_impl"):
         vars(fast).pop(name, None)  # The wrappers of Accelerate, PEFT and the compiler are bound to the original.
     _fold_batch_norms(fast)
-    if quantised:
-        for name, layer in list(fast.decoder.named_modules()):
-            if name.endswith(fast.decoder.too_sensitive_for_int8) and _can_be_fused(layer):
-                fast.decoder.set_submodule(name, Bfloat16Linear(layer) if narrow else PackedLinear(layer))
-        _replace_layers(fast.decoder, Int8Linear)
+    if quantiser:
+        quantiser.quantise(fast)
     if on_x86 and (dtype == torch.float32 or (dtype == torch.bfloat16 and has_bfloat16(model.device))):
-        _replace_layers(fast, PackedLinear)
+        replace_layers(fast, PackedLinear, QuickRMSNorm)
+    if quantiser:
+        quantiser.cast_inputs_of_plain_layers(fast)
     for module in fast.modules():  # Plain attributes are found far sooner than registered ones.
         vars(module).update(module.named_children())
     return fast
+
+
+def _quantiser(model: Any, precision: str | None, on_x86: bool) -> ModuleType | None:
+    """The module `quantising`, if the model gets int8. It is imported only then, since Numba takes half a second."""
+    if precision == "int8" and not on_x86:
+        warnings.warn("int8 needs an x86 CPU with AVX2; using precision 'auto'", stacklevel=5)
+    if precision not in ("auto", "int8") or not on_x86 or not hasattr(model, "decodes_in_int8"):
+        return None
+    try:
+        from hf_mt3.layers import quantising
+    except ImportError as error:
+        warnings.warn(f"int8 needs its compiled kernels ({first_line(error)}); decoding is slower", stacklevel=5)
+        return None
+    return quantising
 
 
 @torch.no_grad()
@@ -151,19 +151,5 @@ def _merged(adapted: Any) -> nn.Linear:
 def _fold_batch_norms(model: nn.Module) -> None:
     pairs: list[Any] = [module for module in model.modules() if isinstance(module, nn.Sequential)]
     for pair in pairs:
-        if [type(layer) for layer in pair] == [nn.Conv2d, nn.BatchNorm2d] and not _is_hooked(pair):
+        if [type(layer) for layer in pair] == [nn.Conv2d, nn.BatchNorm2d] and not is_hooked(pair):
             pair[0], pair[1] = nn.utils.fuse_conv_bn_eval(*pair).to(memory_format=torch.channels_last), nn.Identity()
-
-
-def _replace_layers(module: nn.Module, linear: type[FusedLinear]) -> None:
-    """Subclasses, hooked layers and wrapped ones, such as LoRA's, compute something else and are left alone."""
-    for name, child in module.named_children():
-        is_plain = not _is_hooked(child)
-        if _can_be_fused(child):
-            setattr(module, name, linear(child))
-        elif is_plain and type(child) is nn.RMSNorm:
-            setattr(module, name, QuickRMSNorm(child))
-        elif is_plain and type(child) is DotProductAttention:
-            setattr(module, name, ProductAttention(child.scale, dropout=0.0))
-        elif not hasattr(child, "base_layer") and not hasattr(child, "original_module"):
-            _replace_layers(child, linear)

@@ -15,7 +15,6 @@ from hf_mt3.decoding.generation import RowGenerationMixin
 from hf_mt3.errors import InputError
 from hf_mt3.events.vocabulary import IGNORED, PAD
 from hf_mt3.layers.caches import DecoderCache, TransformersCache
-from hf_mt3.layers.fast import Int8Linear
 from hf_mt3.models.base import TranscriptionModel
 
 _TEXT_INPUTS = ("input_ids", "inputs_embeds", "decoder_inputs_embeds")
@@ -33,6 +32,12 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
 
     takes_instruments = False
     """Whether it was trained to be told what is playing."""
+    byte_layers: tuple[str, ...] = ()
+    """Patterns for the layers that take whole segments, and whose inputs bear 8 bits at precision `int8`."""
+    float32_beside_bytes: tuple[str, ...] = ()
+    """Patterns for the layers that are then kept from bfloat16, which wins back most of the error."""
+    decodes_in_int8 = False
+    """True for a copy that was made at precision `int8`."""
 
     @abstractmethod
     def watched(self, side: str) -> Iterable[tuple[str, nn.Module]]:
@@ -48,10 +53,6 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
     @property
     def remembers(self) -> bool:
         return False
-
-    @property
-    def decodes_in_int8(self) -> bool:
-        return any(isinstance(module, Int8Linear) for module in self.decoder.modules())
 
     def row_contexts(self, encoded: Tensor, previous: list[list[int] | None], max_length: int) -> Tensor:
         return encoded

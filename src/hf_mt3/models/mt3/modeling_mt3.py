@@ -63,9 +63,6 @@ class MT3Encoder(nn.Module):
 
 
 class MT3Decoder(nn.Module):
-    too_sensitive_for_int8 = ("head", "feed_forward.output", "cross_attention.inputs")
-    """The first two would cause four fifths of MT3's error. The last runs only once for each segment."""
-
     def __init__(self, config: MT3Config) -> None:
         super().__init__()
         self.logit_scale = 1 / config.hidden_size if config.scale_logits else 1.0
@@ -86,6 +83,12 @@ class MT3Model(TokenModel):
     config: MT3Config
     config_class = MT3Config
     _no_split_modules = ["T5Layer", "PerceiverTF"]
+    byte_layers = (
+        "encoder.stack.layers.*.feed_forward*",
+        "encoder.stack.layers.*.self_attention_norm",
+        "decoder.*.cross_attention.inputs",
+    )
+    float32_beside_bytes = ("encoder.projection",)
 
     def __init__(self, config: MT3Config) -> None:
         super().__init__(config)

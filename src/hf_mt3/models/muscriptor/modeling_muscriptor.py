@@ -76,9 +76,6 @@ class Layer(GradientCheckpointingLayer):
 
 
 class Decoder(nn.Module):
-    too_sensitive_for_int8 = ("head", "contract")
-    """As in MT3."""
-
     def __init__(self, config: MuScriptorConfig) -> None:
         super().__init__()
         self.embedding = nn.Embedding(config.vocab_size + 1, config.hidden_size)

@@ -1,0 +1,117 @@
+"""The compiled kernels, against the plain layers in float32."""
+
+import os
+from unittest import mock
+
+import pytest
+import torch
+from helpers import ROOT, restless_model, run_python, tiny_model, tiny_muscriptor
+from transformers import LogitsProcessor
+
+from hf_mt3.decoding.rows import Row
+
+pytestmark = [
+    pytest.mark.skipif(not torch.cpu.get_capabilities().get("avx2"), reason="int8 needs an x86 CPU with AVX2"),
+    pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning"),
+]
+
+# The sizes and lengths fall on both sides of the kernels' tiles and pages.
+MODELS = {
+    "tiny": lambda: tiny_model(max_target_length=150),
+    "wide heads": lambda: tiny_model(head_dim=80, num_attention_heads=3, intermediate_size=65, max_target_length=70),
+    "wide layers": lambda: tiny_model(hidden_size=96, intermediate_size=256, max_target_length=70),
+    "odd heads": lambda: tiny_model(head_dim=7, num_attention_heads=3, max_target_length=70),
+    "prefix": lambda: tiny_muscriptor(initializer_range=0.2, max_target_length=100),
+}
+
+
+def random_features(segments, frames=27):
+    return torch.randn(segments, frames, 512, generator=torch.Generator().manual_seed(0))
+
+
+def assert_near(found, exact):
+    errors = (found - exact).norm(dim=-1) / exact.norm(dim=-1)
+    assert 0 < errors.mean() < 0.03 and errors.max() < 0.15
+
+
+def check_fast_search(model, frames=27):
+    features, seen, choose = random_features(7, frames), {}, Row.choose
+
+    def record(row, best, logits):
+        seen.setdefault(row, []).append(logits.float())
+        return choose(row, best, logits)
+
+    with mock.patch.object(Row, "choose", record):
+        tokens = model.generate(features, precision="int8", batch_size=5)
+    exact = model(features, decoder_input_ids=tokens).logits.detach()
+    assert len(seen) == 7 and tokens.shape[1] > 64
+    for found, its_exact in zip(seen.values(), exact):
+        assert_near(torch.stack(found), its_exact[: len(found)])
+
+
+@pytest.mark.parametrize("frames", [27, 64, 131])
+@pytest.mark.parametrize("name", MODELS)
+def test_every_step_of_the_fast_search_has_nearly_the_exact_logits(name, frames):
+    check_fast_search(MODELS[name](), frames)
+
+
+def test_transformers_own_search_runs_in_int8_too():
+    class Record(LogitsProcessor):
+        def __call__(self, ids, scores):
+            seen.append(scores.clone())
+            return scores
+
+    model, features, seen = tiny_model(), random_features(3), []
+    tokens = model.generate(features, precision="int8", logits_processor=[Record()], max_new_tokens=5)
+    assert_near(torch.stack(seen, 1), model(features, decoder_input_ids=tokens[:, :-1]).logits.detach())
+
+
+@pytest.mark.parametrize("preset", ["ymt3", "mr-mt3", "yptf-moe-multi"])
+def test_hooked_layers_stay_plain_among_the_quantised_ones(preset):
+    model, called = tiny_model(preset, segment_samples=8000, num_channels=13), set()
+    layers = [module for module in model.modules() if isinstance(module, torch.nn.Linear | torch.nn.RMSNorm)]
+    features = torch.randn(1, 27, model.config.num_bins)
+    for first in range(3):
+        hooks = [layer.register_forward_hook(lambda layer, *_: called.add(layer)) for layer in layers[first::3]]
+        assert model.generate(features, precision="int8", max_new_tokens=2).shape == (1, 13, 3)
+        for hook in hooks:
+            hook.remove()
+    assert len(called) > len(layers) / 2 and not any(layer._forward_pre_hooks for layer in layers)
+
+
+@pytest.mark.parametrize("batch_size", [1, 2, 5])
+def test_tokens_do_not_depend_on_the_batch(batch_size):
+    model, features = restless_model(max_target_length=80), random_features(12)
+    alone, together = (model.generate(features, precision="int8", batch_size=size) for size in (batch_size, 32))
+    assert torch.equal(alone, together)
+
+
+@pytest.mark.parametrize("dtype", [torch.int8, torch.int16])
+@pytest.mark.parametrize("size", [1e-9, 1.0, 1e9])
+def test_products_neither_overflow_nor_lose_small_channels_beside_a_large_one(dtype, size):
+    from hf_mt3.kernels.products import IntegerMatrices
+
+    weights = torch.stack([torch.ones(6144), torch.eye(6144)[1], torch.zeros(6144)])
+    inputs = size * torch.stack([torch.ones(6144), -torch.ones(6144), torch.zeros(6144), torch.ones(6144)])
+    inputs[3, 0] *= 300
+    [found] = IntegerMatrices(weights[None], dtype).multiply(inputs.numpy())
+    torch.testing.assert_close(torch.from_numpy(found), inputs @ weights.T, rtol=0.01, atol=0)
+
+
+HELD_TO_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "ONEDNN_MAX_CPU_ISA": "AVX2"}
+SCRIPT = """
+import warnings
+from models.test_int8 import MODELS, check_fast_search
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    check_fast_search(MODELS["wide layers"]())
+print(any("int8 needs its compiled kernels" in str(warning.message) for warning in caught))
+"""
+
+
+@pytest.mark.parametrize(
+    ("settings", "warned"), [(HELD_TO_AVX2, False), ({"NUMBA_DISABLE_JIT": "1"}, True)], ids=["AVX2", "without Numba"]
+)
+def test_other_machines_have_nearly_the_exact_logits_too(settings, warned):
+    environment = os.environ | settings | {"PYTHONPATH": str(ROOT / "tests")}
+    assert run_python("-c", SCRIPT, env=environment).strip() == str(warned)
