@@ -17,7 +17,7 @@ from sklearn.metrics import calinski_harabasz_score
 from transformers import AutoFeatureExtractor, AutoModel
 
 import hf_mt3
-from hf_mt3.models.jepa.vit import PATCH
+from hf_mt3.models.jepa.vit import as_patches
 
 PROGRAMS = {"piano": 0, "mallets": 11, "organ": 16, "guitar": 25, "strings": 40, "brass": 56, "reed": 71, "pipe": 73}
 
@@ -48,7 +48,7 @@ def embedded(model: torch.nn.Module, windows: torch.Tensor) -> torch.Tensor:
 
 def detail_kept(patches: torch.Tensor, windows: torch.Tensor) -> float:
     """The share of the detail within a patch that a linear map gets back from its embedding, on held-out notes."""
-    cells = windows.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).flatten(3).flatten(1, 2)
+    cells = as_patches(windows)
     detail, half = cells - cells.mean(-1, keepdim=True), len(cells) // 2
     fitted = Ridge().fit(patches[:half].flatten(0, 1), detail[:half].flatten(0, 1))
     return fitted.score(patches[half:].flatten(0, 1), detail[half:].flatten(0, 1))

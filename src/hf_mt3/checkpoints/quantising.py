@@ -29,7 +29,7 @@ def ready_for_int8(model: Any) -> Any:
     """A copy to export and to pass through `in_int8`."""
     model = copy.deepcopy(model)
     use_graph_layers(model.pitched)
-    examples = (torch.from_numpy(harmonic_features(sound)[0])[None] for sound in _sounds())
+    examples = map(torch.from_numpy, _example_spectra())
     round_convolutions(model.pitched, [model.pitched.projection, model.pitched.blocks], examples, _LARGEST_WEIGHT)
     return model
 
@@ -86,10 +86,14 @@ class _Examples(quantization.CalibrationDataReader):
     """They set each activation's range."""
 
     def __init__(self, other_inputs: dict[str, np.ndarray]) -> None:
-        self.inputs = (other_inputs | {"spectra": harmonic_features(sound)[0][None]} for sound in _sounds())
+        self.inputs = (other_inputs | {"spectra": spectra} for spectra in _example_spectra())
 
     def get_next(self) -> dict[str, np.ndarray] | None:
         return next(self.inputs, None)
+
+
+def _example_spectra() -> Iterator[np.ndarray]:
+    return (harmonic_features(sound)[0][None] for sound in _sounds())
 
 
 def _sounds() -> Iterator[np.ndarray]:

@@ -11,6 +11,11 @@ from hf_mt3.models.jepa.masking import GRID
 PATCH = 8
 
 
+def as_patches(spectrograms: Tensor) -> Tensor:
+    """[batch, 128, 128] to [batch, patches, cells]."""
+    return spectrograms.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).flatten(3).flatten(1, 2)
+
+
 def select(states: Tensor, patches: Tensor) -> Tensor:
     return states.gather(1, patches[..., None].expand(-1, -1, states.shape[-1]))
 
@@ -51,7 +56,7 @@ class Encoder(nn.Module):
 
     def forward(self, spectrograms: Tensor, visible: Tensor | None = None) -> Tensor:
         """[batch, 128, 128] to [batch, 256 patches, hidden], or to the `visible` patches alone."""
-        states = self.embedding(spectrograms.unfold(1, PATCH, PATCH).unfold(2, PATCH, PATCH).flatten(3).flatten(1, 2))
+        states = self.embedding(as_patches(spectrograms))
         states = states + _positions(torch.arange(GRID**2, device=states.device), states)
         return self.layers(states if visible is None else select(states, visible))
 
