@@ -13,6 +13,7 @@ from hf_mt3.decoding.rows import Row
 pytestmark = [
     pytest.mark.skipif(not torch.cpu.get_capabilities().get("avx2"), reason="int8 needs an x86 CPU with AVX2"),
     pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning"),
+    pytest.mark.filterwarnings("error:int8 needs"),  # Or the fallback would pass in the kernels' place.
 ]
 
 # The sizes and lengths fall on both sides of the kernels' tiles and pages.
