@@ -67,6 +67,18 @@ def test_transformers_own_search_runs_in_int8_too():
     assert_near(torch.stack(seen, 1), model(features, decoder_input_ids=tokens[:, :-1]).logits.detach())
 
 
+@pytest.mark.parametrize("precision", ["float32", "int8"])
+@pytest.mark.parametrize("biased", [("gate", "linear"), ("linear",), ("query",), ("value",)])
+def test_fused_layers_keep_the_biases_that_an_adapter_adds(biased, precision):
+    model, features = tiny_model(), random_features(3)
+    for name, layer in model.named_modules():
+        if name.endswith(biased):
+            layer.bias = torch.nn.Parameter(torch.randn(layer.out_features) / 2)
+    how = {"max_new_tokens": 1, "return_dict_in_generate": True, "output_logits": True}
+    [found], [exact] = (model.generate(features, precision=its, **how).logits for its in (precision, None))
+    assert (found - exact).norm() < (0.03 if precision == "int8" else 1e-4) * exact.norm()
+
+
 @pytest.mark.parametrize("preset", ["ymt3", "mr-mt3", "yptf-moe-multi"])
 def test_hooked_layers_stay_plain_among_the_quantised_ones(preset):
     model, called = tiny_model(preset, segment_samples=8000, num_channels=13), set()

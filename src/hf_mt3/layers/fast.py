@@ -47,8 +47,10 @@ class FusedLinear(Direct):
         layers: list[Any] = list(module.values()) if isinstance(module, Projections) else [module]
         self.parts = len(layers) if isinstance(module, Projections) else 0
         self.activation: str | None = module.activation if isinstance(module, GatedProjections) else None
-        bias = None if layers[0].bias is None else torch.cat([layer.bias for layer in layers])
-        self.pack(torch.cat([layer.weight for layer in layers]), bias)
+        # A merged adapter can give a bias to only some of them.
+        biases = [layer.weight.new_zeros(layer.out_features) if layer.bias is None else layer.bias for layer in layers]
+        has_bias = any(layer.bias is not None for layer in layers)
+        self.pack(torch.cat([layer.weight for layer in layers]), torch.cat(biases) if has_bias else None)
 
     def pack(self, weight: Tensor, bias: Tensor | None) -> None:
         raise NotImplementedError
@@ -58,9 +60,10 @@ class PackedLinear(FusedLinear):
     """Weights laid out once for oneDNN, which for a few rows is several times as fast as `functional.linear`."""
 
     def pack(self, weight: Tensor, bias: Tensor | None) -> None:
-        self.product, self.bias = torch.ops.mkldnn._linear_pointwise.op, bias
+        self.product = torch.ops.mkldnn._linear_pointwise.op
         self.inputs, matrices = weight.shape[1], weight.chunk(2 if self.activation else 1)
         self.packed = [torch.ops.mkldnn._reorder_linear_weight(matrix, 16) for matrix in matrices]
+        self.biases = [None] * len(matrices) if bias is None else bias.chunk(len(matrices))
         self.outputs, self.dtype = len(matrices[0]), weight.dtype
         if self.activation:  # oneDNN applies the activation while it multiplies.
             self.gate: tuple[Any, ...] = ("gelu", [], "tanh") if self.activation == "gelu" else ("swish", [], "")
@@ -77,6 +80,6 @@ class PackedLinear(FusedLinear):
             return self.multiply(torch.cat([states, states]))[:1]
         states = states.to(self.dtype)
         if not self.activation:
-            return self.product(states, self.packed[0], self.bias, "none", [], "")
-        gate = self.product(states, self.packed[0], None, *self.gate)
-        return gate.mul_(self.product(states, self.packed[1], None, "none", [], ""))
+            return self.product(states, self.packed[0], self.biases[0], "none", [], "")
+        gate = self.product(states, self.packed[0], self.biases[0], *self.gate)
+        return gate.mul_(self.product(states, self.packed[1], self.biases[1], "none", [], ""))

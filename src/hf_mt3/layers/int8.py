@@ -25,7 +25,7 @@ class Int8Linear(FusedLinear):
         self.biases: Any = [] if bias is None else bias.detach().float().view(parts, -1).numpy()
 
     def forward(self, states: Tensor) -> Tensor | tuple[Tensor, ...]:
-        if self.activation == "gelu":
+        if self.activation == "gelu" and not len(self.biases):
             return torch.from_numpy(self.matrices.multiply_and_gate(_as_array(states)))
         products = self.matrices.multiply(_as_array(states))
         for part, bias in enumerate(self.biases):
