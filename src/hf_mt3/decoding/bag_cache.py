@@ -71,13 +71,13 @@ class BagCache(RowCache):
         self._context_value_bags = _Bags(self._context_value_rows.index_select(0, slot))
 
     def attend_to_context(self, layer: int, attend: DotProductAttention, query: Tensor) -> Tensor:
-        weights = self._context_key_bags(self._context_keys[layer], _scaled(query, attend)).softmax(-1)
+        weights = self._context_key_bags(self._context_keys[layer], attend.scaled(query)).softmax(-1)
         return self._joined_heads(self._context_value_bags(self._context_values[layer], weights), query)
 
     def attend_to_past(
         self, layer: int, attend: DotProductAttention, query: Tensor, key: Tensor, value: Tensor, with_context: bool
     ) -> Tensor:
-        keys, values, query = self._keys[layer], self._values[layer], _scaled(query, attend)
+        keys, values, query = self._keys[layer], self._values[layer], attend.scaled(query)
         keys.view(-1).index_copy_(0, self._new_keys, key.type_as(keys).reshape(-1))
         values.index_copy_(0, self._new_values, value.type_as(values).reshape(-1, self.size))
         scores = self._key_bags(keys, query.type_as(keys).expand(-1, -1, self._pages, -1))
@@ -92,7 +92,3 @@ class BagCache(RowCache):
 
     def _joined_heads(self, mixed: Tensor, like: Tensor) -> Tensor:
         return mixed.view(-1, 1, self.heads * self.size).type_as(like)
-
-
-def _scaled(query: Tensor, attend: DotProductAttention) -> Tensor:
-    return query if attend.scale == 1 else query * (attend.scale or query.shape[-1] ** -0.5)

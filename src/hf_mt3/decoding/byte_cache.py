@@ -40,8 +40,7 @@ class ByteCache(RowCache):
         return self._attend(layer, attend, query, 0 if with_context else self.context_length, self._after_token)
 
     def _attend(self, layer: int, attend: DotProductAttention, query: Tensor, start: int, stops: np.ndarray) -> Tensor:
-        scale = attend.scale or self.size**-0.5
-        mixed = self._layers[layer].attend(self._slots, start, stops, _by_token(query), scale)
+        mixed = self._layers[layer].attend(self._slots, start, stops, _by_token(query), attend.scale_for(query))
         return torch.from_numpy(mixed.reshape(len(mixed), 1, -1))
 
 

@@ -60,12 +60,17 @@ class DotProductAttention(nn.Module):
             mixed = functional.scaled_dot_product_attention(query, key, value, mask, dropout, causal, scale=self.scale)
         return mixed.transpose(1, 2).flatten(2)
 
+    def scale_for(self, query: Tensor) -> float:
+        return query.shape[-1] ** -0.5 if self.scale is None else self.scale
+
+    def scaled(self, query: Tensor) -> Tensor:
+        return query if self.scale == 1 else query * self.scale_for(query)
+
     def weights(
         self, query: Tensor, key: Tensor, value: Tensor, mask: Tensor | None = None, causal: bool = False
     ) -> Tensor:
         """The attention weights, which the fused kernel never forms. `mask` is true where a query may attend."""
-        scale = query.shape[-1] ** -0.5 if self.scale is None else self.scale
-        scores = (query * scale) @ key.mT
+        scores = self.scaled(query) @ key.mT
         if causal:
             mask = torch.ones(scores.shape[-2:], dtype=torch.bool, device=scores.device).tril()
         return (scores if mask is None else scores.masked_fill(~mask, -torch.inf)).softmax(-1)

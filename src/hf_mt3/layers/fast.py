@@ -34,8 +34,7 @@ class ProductAttention(DotProductAttention):
     ) -> Tensor:
         if mask is not None or causal or query.dtype != torch.bfloat16:
             return super().forward(query, key, value, mask, causal)
-        scale = self.scale or query.shape[-1] ** -0.5
-        scores = (query if scale == 1 else query * scale) @ key.contiguous().mT
+        scores = self.scaled(query) @ key.contiguous().mT
         return (scores.softmax(-1) @ value).transpose(1, 2).flatten(2)
 
 
