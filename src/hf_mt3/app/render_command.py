@@ -27,7 +27,7 @@ def render(
     seed: Annotated[int, typer.Option(min=0, help="Chooses the timbres, the rooms and the music.")] = 0,
 ) -> None:
     """Render MIDI as audio with exact labels: whole files, or with --hours a varied training corpus."""
-    from hf_mt3.data.synthesis import rendering
+    from hf_mt3.data.synthesis import corpus, rendering
     from hf_mt3.files import find_files
     from hf_mt3.music.midi.reader import MIDI_ENDINGS, read_midi
 
@@ -38,8 +38,8 @@ def render(
         )
     with progress_bar() as bar:
         if hours is not None:
-            pieces = math.ceil(hours * 3600 / rendering.PIECE_SECONDS)
-            written = list(bar.track(rendering.render_corpus(files, output, sounds, pieces, seed, stems, only), pieces))
+            pieces = math.ceil(hours * 3600 / corpus.PIECE_SECONDS)
+            written = list(bar.track(corpus.render_corpus(files, output, sounds, pieces, seed, stems, only), pieces))
         else:
             written = [output / f"{file.stem}.flac" for file in files]
             for file, target in zip(files, written):

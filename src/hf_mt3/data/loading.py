@@ -61,7 +61,7 @@ def load_corpus(
     pieces = list(READERS[corpus](root, conventions))
     files = [file for piece in pieces for stem in piece.stems for file in (stem.audio, stem.labels) if file]
     state = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
-    identity = (corpus, conventions, state, [(piece.name, piece.split) for piece in pieces])
+    identity = (corpus, conventions, state, [(piece.name, piece.split, piece.annotated) for piece in pieces])
     rows = [partial(_piece_row, piece, labelled, conventions) for piece in pieces]
     return _build(rows, root.name if corpus == "folder" else corpus, str(source), (identity, labelled), skip_bad_files)
 

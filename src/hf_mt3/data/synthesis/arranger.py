@@ -12,9 +12,16 @@ from numpy.random import Generator
 from hf_mt3.data.synthesis import line_ups
 from hf_mt3.data.synthesis.composer import Song
 from hf_mt3.data.synthesis.dsp import log_uniform, pick
-from hf_mt3.data.synthesis.orchestration import SOLOISTS, Parts, given_to, playable_range, player_for, relative_of
+from hf_mt3.data.synthesis.orchestration import (
+    SOLOISTS,
+    Parts,
+    given_to,
+    playable_range,
+    player_for,
+    recast,
+    relative_of,
+)
 from hf_mt3.data.synthesis.performance import single_line
-from hf_mt3.errors import InputError
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOICE, class_name
 from hf_mt3.music.midi.reader import read_midi
 from hf_mt3.music.notes import Note, notes_between, transpose
@@ -22,6 +29,14 @@ from hf_mt3.music.notes import Note, notes_between, transpose
 _PIANOS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 3)
 _GUITARS = (24, 24, 25, 25, 25, 25, 26, 27, 27, 29, 30)
 _STAND_INS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
+
+KINDS = {
+    "piano": 0.08, "guitar": 0.06, "ensemble": 0.11, "singing": 0.05, "band": 0.14, "song": 0.12, "orchestra": 0.06,
+    "mix": 0.27, "drums": 0.02, "soloist": 0.05, "synthesiser": 0.01, "noise": 0.03,
+}  # fmt: skip
+"""The kinds of piece, each with its share. `Arranger` has a method for each."""
+_LATE_ENTRY_CHANCE = 0.2
+_ALONE_CHANCES = {"piano": 0.7, "strings": 0.5, "singing": 0.3}
 
 
 class Arranger:
@@ -37,23 +52,34 @@ class Arranger:
 
     def draw(self, rng: Generator, only: str | None = None) -> Parts:
         """Parts of one instrument each. No parts at all is a piece too: models must learn to leave noise alone."""
-        settings: dict[str, tuple[Callable[[Generator], Parts], float]] = {
-            "piano": (self._piano, 0.14),
-            "guitar": (self._guitar, 0.1),
-            "ensemble": (self._ensemble, 0.16),
-            "singing": (self._singer, 0.09),
-            "band": (self._band, 0.18),
-            "song": (self._pop_song, 0.14),
-            "orchestra": (self._orchestra, 0.06),
-            "drums": (self._drummer, 0.04),
-            "soloist": (self._soloist, 0.05),
-            "synthesiser": (self._synthesiser, 0.01),
-            "noise": (lambda _: [], 0.03),
-        }
-        name = only or list(settings)[rng.choice(len(settings), p=[share for _, share in settings.values()])]
-        if name not in settings:
-            raise InputError(f"unknown kind of piece '{name}'; choose from {', '.join(settings)}")
-        return [part for part in settings[name][0](rng) if part]
+        kind = only or rng.choice(list(KINDS), p=list(KINDS.values()))
+        parts = [part for part in getattr(self, f"_{kind}")(rng) if part]
+        if len(parts) > 1 and rng.random() < _LATE_ENTRY_CHANCE:
+            parts = self._with_late_entry(parts, rng)
+        return [part for part in parts if part]
+
+    def around(self, recorded: list[Note], rng: Generator) -> Parts:
+        """Who plays with a real recording of these notes."""
+        played = class_name(recorded[0].instrument) if recorded else "singing"
+        if rng.random() < _ALONE_CHANCES.get(played, 0.2):
+            return []
+        song = Song(self.seconds, rng, tune=[note for note in recorded if not note.is_drum])
+        if rng.random() < 0.25:
+            parts = [pick(rng, (given_to(0, song.block_chords(False)), given_to(25, song.guitar())))]
+        else:
+            line_up = pick(rng, (line_ups.pop_song, line_ups.pop_song, line_ups.band, line_ups.film_score))
+            parts = line_up(song, rng) + self._drums_for(song, 0.75, rng)
+        return [part for part in parts if part and class_name(part[0].instrument) != played]
+
+    def _with_late_entry(self, parts: Parts, rng: Generator) -> Parts:
+        """One player rests until some moment, and the others may stop there."""
+        entry, late, is_handed_over = rng.uniform(0.3, 0.8) * self.seconds, rng.integers(len(parts)), rng.random() < 0.3
+        return [
+            [note for note in part if (note.onset >= entry) == (index == late)]
+            if index == late or is_handed_over
+            else part
+            for index, part in enumerate(parts)
+        ]
 
     def _excerpt(self, rng: Generator, suits: Callable[[set[str]], bool], chance: float) -> Parts:
         """With `chance`, the parts of an excerpt whose instrument classes suit; otherwise none."""
@@ -80,6 +106,22 @@ class Arranger:
                 return [transpose(notes_between(part, start, np.inf), shift) for part in parts.values()]
         return []
 
+    def _mix(self, rng: Generator) -> Parts:
+        """Three to six parts of any music, most of them on an instrument that their role does not give away."""
+        parts = self._excerpt(rng, lambda classes: len(classes) > 2, 0.5)
+        if not parts:
+            song = Song(self.seconds, rng)
+            parts = pick(rng, (line_ups.band, line_ups.film_score))(song, rng) + self._drums_for(song, 0.6, rng)
+        drums = [part for part in parts if part and part[0].is_drum][:1] * (rng.random() < 0.8)
+        pitched = [parts[i] for i in rng.permutation(len(parts)) if len(parts[i]) > 2 and not parts[i][0].is_drum]
+        return drums + [
+            recast(part, rng) if rng.random() < 0.75 else given_to(relative_of(part[0].program, rng), part)
+            for part in pitched[: pick(rng, (3, 3, 4, 4, 5, 6))]
+        ]
+
+    def _noise(self, rng: Generator) -> Parts:
+        return []
+
     def _piano(self, rng: Generator) -> Parts:
         parts = self._excerpt(rng, lambda classes: "drums" not in classes, 0.75)
         if not parts:
@@ -96,6 +138,8 @@ class Arranger:
         if parts := self._excerpt(rng, lambda classes: "piano" in classes and "drums" not in classes, 0.15):
             return [given_to(program, max(parts, key=len))]
         low = int(rng.integers(42, 62))
+        if rng.random() < 0.08:
+            return [given_to(program, song.repeated_notes(low, low + 18, fastest=0.058))]
         return [given_to(program, song.guitar() if rng.random() < 0.65 else song.melody(low, low + 22))]
 
     def _ensemble(self, rng: Generator) -> Parts:
@@ -114,7 +158,9 @@ class Arranger:
         song = Song(self.seconds, rng, tempo=rng.uniform(15, 50) if rng.random() < 0.3 else None)
         low, high = playable_range(program)
         backing = [given_to(0, song.block_chords(False))] * (rng.random() < 0.25)
-        return [given_to(program, song.melody(max(low, 28), min(high, 90))), *backing]
+        low, high = max(low, 28), min(high, 90)
+        line = song.repeated_notes(low, high, fastest=0.075) if rng.random() < 0.15 else song.melody(low, high)
+        return [given_to(program, line), *backing]
 
     def _synthesiser(self, rng: Generator) -> Parts:
         """A bare line: a bass that may be a mere sine, or a slow lead that may slide."""
@@ -126,7 +172,7 @@ class Arranger:
             given_to(pick(rng, (80, 81)), Song(self.seconds, rng, tempo=rng.uniform(20, 60)).melody(low, low + 16, 0.5))
         ]
 
-    def _singer(self, rng: Generator) -> Parts:
+    def _singing(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=rng.uniform(50, 120))
         parts = self._excerpt(rng, lambda classes: classes == {"piano", "strings"}, 0.3)
         voices = [part for part in parts if part and part[0].program in (52, 53)]
@@ -138,7 +184,7 @@ class Arranger:
             backing = [pick(rng, (given_to(0, song.block_chords(False)), given_to(25, song.guitar())))]
         return [given_to(SINGING_VOICE, line), *backing * (rng.random() < 0.25)]
 
-    def _drummer(self, rng: Generator) -> Parts:
+    def _drums(self, rng: Generator) -> Parts:
         parts = self._excerpt(rng, lambda classes: classes == {"drums"}, 0.5) or [Song(self.seconds, rng).drums()]
         if rng.random() < 0.08:  # Single hits, as in a sample pack.
             return [parts[0][:: int(rng.integers(15, 60))]]
@@ -156,7 +202,7 @@ class Arranger:
             return drums + [given_to(relative_of(part[0].program, rng), part) for part in pitched]
         return line_ups.band(song := Song(self.seconds, rng), rng) + self._drums_for(song, 0.7, rng)
 
-    def _pop_song(self, rng: Generator) -> Parts:
+    def _song(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=log_uniform(rng, 70, 170))
         return line_ups.pop_song(song, rng) + self._drums_for(song, 0.9, rng)
 

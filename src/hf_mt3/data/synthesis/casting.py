@@ -7,8 +7,9 @@ from numpy.random import Generator
 
 from hf_mt3.data.synthesis import effects
 from hf_mt3.data.synthesis.drums import play_drums
-from hf_mt3.data.synthesis.dsp import log_uniform, pick
+from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.data.synthesis.morphing import Morph, draw_morph
 from hf_mt3.data.synthesis.performance import single_line
 from hf_mt3.data.synthesis.player import draw_manner, play
 from hf_mt3.data.synthesis.speech_voice import SpeechSinger
@@ -18,6 +19,7 @@ from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
 from hf_mt3.music.notes import Note
 
 SYNTHESISERS = (38, 39, 80, 81)
+_MORPH_CHANCE = 0.55
 
 Played = tuple[np.ndarray, list[Note]]
 """A waveform, and the notes that can be heard in it."""
@@ -26,7 +28,8 @@ Played = tuple[np.ndarray, list[Note]]
 def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator) -> Played:
     program = part[0].program
     if part[0].is_drum:
-        return play_drums(part, library, length, rng)
+        waveform, heard = play_drums(part, library, length, rng)
+        return effects.produced_kit(waveform, rng) if heard else waveform, heard
     if class_name(program) == "singing":
         return _sung(part, library, tuning, length, rng)
     if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):
@@ -42,12 +45,22 @@ def _played_as(
     recorded, recorded_share = library.timbres(program), 0.5 if program in SYNTHESISERS else 0.85
     timbres = [
         (pick(rng, recorded) if recorded and rng.random() < recorded_share else invent_timbre(program, rng), weight)
-        for weight in pick(rng, ((1.0,), (1.0,), (1.0,), (1.0, rng.uniform(0.2, 1))))
+        for weight in pick(rng, ((1.0,), (1.0,), (1.0,), (1.0,), (1.0, rng.uniform(0.2, 1))))
     ]
     manner = draw_manner(program, rng)
     if len(single_line(part)) < len(part):  # No one slides or swings a whole chord.
-        manner = replace(manner, slide=0.0, vibrato=min(manner.vibrato, 0.35))
-    return play(part, timbres, manner, tuning, length, rng)
+        manner = replace(manner, slide=0.0, bend=0.0, vibrato=min(manner.vibrato, 0.35))
+    morph = _morph_for(program, timbres[0][0], part, library, rng) if rng.random() < _MORPH_CHANCE else None
+    waveform, heard = play(part, timbres, replace(manner, contour=morph and morph.contour), tuning, length, rng)
+    return filtered(waveform, morph.spectral_envelope) if morph else waveform, heard
+
+
+def _morph_for(program: int, timbre: Timbre, part: list[Note], library: SoundLibrary, rng: Generator) -> Morph | None:
+    """Towards another timbre of the same instrument."""
+    relatives = next((programs for programs in FINE_INSTRUMENTS.values() if program in programs), (program,))
+    others = library.timbres(pick(rng, (program, pick(rng, relatives))))
+    target = pick(rng, others) if others and rng.random() < 0.8 else invent_timbre(program, rng)
+    return draw_morph(timbre, target, int(np.median([note.pitch for note in part])), rng)
 
 
 def _sung(part: list[Note], library: SoundLibrary, tuning: float, length: int, rng: Generator) -> Played:

@@ -1,7 +1,7 @@
 """Generated music: a key, a pulse and a chord progression, and the parts that players build on them."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.synthesis.dsp import log_uniform, pick
-from hf_mt3.music.notes import DRUM_SECONDS, Note
+from hf_mt3.music.notes import DRUM_SECONDS, Note, notes_between
 
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 3, 5, 7, 8, 11), (0, 2, 4, 5, 7, 9, 10))
 _GUITAR_STRINGS = (40, 45, 50, 55, 59, 64)
@@ -18,15 +18,19 @@ _GUITAR_STRINGS = (40, 45, 50, 55, 59, 64)
 class Song:
     """Each method writes one part, `seconds` long, that fits all the others."""
 
-    def __init__(self, seconds: float, rng: Generator, tempo: float | None = None) -> None:
+    def __init__(self, seconds: float, rng: Generator, tempo: float | None = None, tune: Sequence[Note] = ()) -> None:
+        """With a `tune`, the key and the chords suit it."""
         self.rng, self.seconds = rng, seconds
         self.beat = 60 / (tempo or log_uniform(rng, 60, 180))
         self.metre, self.swing = pick(rng, (4, 4, 4, 3)), pick(rng, (0, 0, 0, rng.uniform(0.05, 0.17)))
         self.beats = int(seconds / self.beat) + 1
-        key, scale = int(rng.integers(12)), pick(rng, _SCALES)
-        self.scale = [(key + step) % 12 for step in scale]
+        steps = pick(rng, _SCALES)
+        self.scale = _fitting([[(key + step) % 12 for step in steps] for key in rng.permutation(12).tolist()], tune)
         size, span = pick(rng, (3, 3, 4, 5)), pick(rng, (self.metre, self.metre, 2))
-        self.chords = [chord for _ in range(0, self.beats + 8, span) for chord in [self._chord(size)] * span]
+        self.chords = []
+        for beat in range(0, self.beats + 8, span):
+            above = notes_between(tune, beat * self.beat, (beat + span) * self.beat)
+            self.chords += [_fitting([self._chord(size) for _ in range(4 if above else 1)], above)] * span
 
     def _chord(self, size: int) -> list[int]:
         degree = pick(self.rng, (0, 0, 1, 2, 3, 3, 4, 4, 5, 6))
@@ -73,6 +77,15 @@ class Song:
             place = abs(place + step * (rng.random() >= repeats))
             place = max(0, min(place, 2 * (len(pitches) - 1) - place))
             notes.append(self._note(beat, length, pitches[place] + (rng.random() < 0.05), rng.normal(85, 8)))
+        return notes
+
+    def repeated_notes(self, low: int, high: int, fastest: float) -> list[Note]:
+        """Bursts on one pitch, as in a tremolo or with double tonguing. `fastest` is in seconds for each note."""
+        rng, notes = self.rng, []
+        period, held = log_uniform(rng, fastest, 0.2), rng.uniform(0.6, 1)
+        for long in Song(self.seconds, rng, tempo=rng.uniform(25, 70)).melody(low, high):
+            onsets = np.arange(long.onset, long.offset - period / 2, period).tolist()
+            notes += [long.timed(onset, onset + held * period) for onset in onsets]
         return notes
 
     def harmony(self, line: list[Note], steps: int = 2) -> list[Note]:
@@ -173,6 +186,8 @@ class Song:
     def drums(self) -> list[Note]:
         rng, steps = self.rng, 4 * self.metre
         hits: list[tuple[float, int, float]] = []
+        if rng.random() < 0.12:
+            return self._hits(self._jazz_hits())
         kick, snare = pick(rng, (35, 36)), pick(rng, (38, 38, 38, 40, 40, 37))
         for bar, start in enumerate(range(0, self.beats, self.metre)):
             if bar % 4 == 0:
@@ -200,13 +215,32 @@ class Song:
                 hits += [(beat, kick, 100)] * bool(kicks[step] and (step not in backbeat or keeper == 46))
                 hits += [(beat, snare, 105 if step in backbeat else 45)] * (step in backbeat or rng.random() < ghosts)
                 hits += [(beat, shaker, 70)] * bool(shaker and step % (2 if shaker == 69 else 8) == 4 * (shaker != 69))
+        return self._hits(hits)
+
+    def _jazz_hits(self) -> list[tuple[float, int, float]]:
+        """Time on the ride, the hi-hat's foot on two and four, and soft comments from the snare and the kick."""
+        rng, ride, snare = self.rng, pick(self.rng, (51, 51, 59)), pick(self.rng, (38, 38, 37))
+        hits: list[tuple[float, int, float]] = []
+        for beat in range(self.beats):
+            hits += [(beat, ride, 85), *[(beat + 2 / 3, ride, 68), (beat, 44, 70)] * (beat % 2)]
+            for drum, chance in ((snare, 0.3), (36, 0.2)):
+                hits += [(beat + pick(rng, (0, 2 / 3)), drum, 60)] * (rng.random() < chance)
+        return hits
+
+    def _hits(self, hits: list[tuple[float, int, float]]) -> list[Note]:
+        """From each one's beat, drum and velocity."""
         return [
             Note(
                 self._time(beat),
                 self._time(beat) + DRUM_SECONDS,
                 pitch,
-                int(np.clip(rng.normal(velocity, 9), 25, 127)),
+                int(np.clip(self.rng.normal(velocity, 9), 25, 127)),
                 is_drum=True,
             )
             for beat, pitch, velocity in hits
         ]
+
+
+def _fitting(choices: list[list[int]], notes: Sequence[Note]) -> list[int]:
+    """The first set of pitch classes in which the notes spend the longest."""
+    return max(choices, key=lambda classes: sum(n.offset - n.onset for n in notes if n.pitch % 12 in classes))

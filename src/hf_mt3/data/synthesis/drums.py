@@ -67,6 +67,9 @@ class _Drum:
         colour = random_response(rng, rng.uniform(1, 5), rng.uniform(0.7, 3))
         damping = pick(rng, (0, 0, 1)) * log_uniform(rng, 0.5, 2 if kind == "cymbals" else 20)
 
+        is_gated = kind in ("kick", "snare", "toms") and rng.random() < 0.2
+        gate = log_uniform(rng, 0.06, 0.3) if is_gated else np.inf
+
         @cache
         def stroke(velocity: int) -> np.ndarray:
             sound = np.zeros(RATE * (3 if kind == "cymbals" else 1), np.float32)
@@ -78,7 +81,8 @@ class _Drum:
             if not sound.any():
                 return sound[:0]
             sound = filtered(sound, colour, band(20, 1500 + velocity**2, 0.5))
-            sound *= np.exp(-damping * np.arange(len(sound)) / RATE) * np.minimum(1, np.linspace(4, 0, len(sound)))
+            time = np.arange(len(sound), dtype=np.float32) / RATE
+            sound *= np.exp(-damping * time) * np.clip(np.minimum(4 - 4 * time / time[-1], (gate - time) / 0.02), 0, 1)
             return sound / rms(sound[:1024])
 
         self.stroke = stroke

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-import scipy.fft
 from numpy.random import Generator
+from scipy.signal import oaconvolve
 
 RATE = 16_000
 SAMPLE_RATE = 2 * RATE
@@ -91,9 +91,7 @@ def filtered(waveform: np.ndarray, *responses: Response, rate: int = RATE) -> np
 
 
 def convolved(waveform: np.ndarray, impulse: np.ndarray) -> np.ndarray:
-    size = scipy.fft.next_fast_len(len(waveform) + len(impulse), real=True)
-    spectra = [scipy.fft.rfft(signal.astype(np.float32, copy=False), size) for signal in (waveform, impulse)]
-    return scipy.fft.irfft(spectra[0] * spectra[1], size)[: len(waveform)]
+    return oaconvolve(*(signal.astype(np.float32, copy=False) for signal in (waveform, impulse)))[: len(waveform)]
 
 
 def add_at(track: np.ndarray, seconds: float, sound: np.ndarray) -> None:

@@ -32,8 +32,8 @@ def amplified(waveform: np.ndarray, drive: float, rng: Generator) -> np.ndarray:
     return filtered(driven, cabinet, random_response(rng, 3, 5))
 
 
-def compressed(waveform: np.ndarray, rng: Generator) -> np.ndarray:
-    level = uniform_filter1d(maximum_filter1d(np.abs(waveform), 800), 800) / rms(waveform)
+def compressed(waveform: np.ndarray, rng: Generator, window: int = 800) -> np.ndarray:
+    level = uniform_filter1d(maximum_filter1d(np.abs(waveform), window), window) / rms(waveform)
     return waveform * np.maximum(level, rng.uniform(0.5, 2)) ** -rng.uniform(0.3, 0.8)
 
 
@@ -46,8 +46,22 @@ def produced_voice(waveform: np.ndarray, rng: Generator) -> np.ndarray:
     return waveform
 
 
-def colour(waveform: np.ndarray, program: int, rng: Generator) -> np.ndarray:
-    """One instrument's own chain: overdrive, tremolo and chorus if it is electric, then its body and its microphone."""
+def produced_kit(waveform: np.ndarray, rng: Generator) -> np.ndarray:
+    """Drums as records have them: in a gated reverb, squashed, driven, or dull with distance."""
+    if rng.random() < 0.2:
+        burst = filtered(noise(rng, int(rng.uniform(0.08, 0.3) * RATE)), band(200, rng.uniform(2000, 7000), 1))
+        waveform = in_room(waveform, burst / np.linalg.norm(burst), rng.uniform(-14, -2))
+    if rng.random() < 0.45:
+        waveform = compressed(waveform, rng, window=int(log_uniform(rng, 120, 1200)))
+    if rng.random() < 0.25:
+        waveform = np.tanh(waveform / rms(waveform) * log_uniform(rng, 0.1, 1.2))
+    if rng.random() < 0.2:
+        waveform = filtered(waveform, band(log_uniform(rng, 30, 200), log_uniform(rng, 1500, 6000), 1))
+    return waveform
+
+
+def in_chain(waveform: np.ndarray, program: int, room: np.ndarray, wet_decibels: float, rng: Generator) -> np.ndarray:
+    """One instrument's way to the mixer: effects if it is electric, then its body, its microphone and the room."""
     if program in (18, 27, 28, 29, 30, 33, 34) and rng.random() < 0.3:
         waveform = amplified(waveform, log_uniform(rng, 0.2, 1.2), rng)
     electric = program in (4, 5, 11, 16, 17, 18, 26, 27, 29, 30) or 48 <= program < 55 or 80 <= program < 96
@@ -59,9 +73,11 @@ def colour(waveform: np.ndarray, program: int, rng: Generator) -> np.ndarray:
         samples = np.arange(len(waveform))
         delay = 250 + rng.uniform(10, 40) * np.sin(2 * np.pi * rng.uniform(0.3, 1.5) / RATE * samples)
         waveform = waveform + 0.6 * interpolate(waveform, np.maximum(samples - delay, 0))
-    return filtered(
-        waveform, random_response(rng, rng.uniform(0, 4), rng.uniform(2, 10)), random_response(rng, 2.5, 0.7)
-    )
+    body, microphone = random_response(rng, rng.uniform(0, 4), rng.uniform(2, 10)), random_response(rng, 2.5, 0.7)
+    # The short filters go into the room's response, so that the long waveform is convolved only once.
+    impulse = np.pad(np.float32(gain(wet_decibels)) * room, (0, 2048))
+    impulse[0] += 1
+    return convolved(waveform, filtered(impulse, body, microphone))
 
 
 def draw_room(rng: Generator) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,12 @@ from hf_mt3.audio.recording import load_audio
 from hf_mt3.data.synthesis.dsp import RATE, SAMPLE_RATE, Sample, Timbre, pick, rms
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, find_files
+from hf_mt3.music.instruments import SINGING_VOICE
+from hf_mt3.music.note_files import read_notes
 
 _SAMPLE_SECONDS = 4.0
+_MELODIC_BANKS = range(64)
+_NO_PLAIN_VARIATION = re.compile(r"&|Expr|Orch|Feedb|Pad|Wave|Trem|Pizz|Bell|Night|Choir|Wind", re.IGNORECASE)
 _DRUM_BANK = 128
 _DRUM_KITS = (0, 8, 16, 24, 25, 32)  # Standard, room, power, electronic, TR-808, jazz.
 
@@ -26,7 +30,9 @@ class SoundLibrary:
 
     It holds General MIDI SoundFonts (`.sf2`, `.sf3`), folders `PROGRAM-name` of single notes named `PITCH.flac` or
     `PITCH-VELOCITY.flac`, a folder `drums` of hits named `PITCH-anything.flac`, and a folder `speech` with a
-    recording of each speaker, whose voices are made to sing. Any audio format will do.
+    recording of each speaker, whose voices are made to sing. Each folder in `recordings` has whole takes of one kind
+    of player beside their MIDI files. The folders in `music` have unlabelled music without singing, and the one named
+    `no-drums` also without drums. Any audio format will do.
     """
 
     def __init__(self, path: StrPath | None = None) -> None:
@@ -37,19 +43,28 @@ class SoundLibrary:
         self.sampled: dict[int, list[Timbre]] = defaultdict(list)
         self.hits: dict[int, list[Path]] = defaultdict(list)
         self.speech: list[Path] = []
+        self.recordings: dict[str, list[Path]] = {}
+        self.music: dict[str, list[Path]] = defaultdict(list)
         for folder in filter(Path.is_dir, entries):
-            if folder.name == "speech":
+            if folder.name in ("recordings", "music"):
+                kinds = {kind.name: find_files(kind, AUDIO_ENDINGS) for kind in sorted(folder.iterdir())}
+                (self.recordings if folder.name == "recordings" else self.music).update(kinds)
+            elif folder.name == "speech":
                 self.speech = find_files(folder, AUDIO_ENDINGS)
             elif folder.name == "drums":
                 for numbers, file in _numbered_files(folder):
                     self.hits[numbers[0]].append(file)
             elif (program := re.match(r"\d+", folder.name)) and (files := _numbered_files(folder)):
                 self.sampled[int(program[0])].append(partial(_nearest_file, files))
-        if path is not None and not (self.fonts or self.sampled or self.hits or self.speech):
+        if path is not None and not (
+            self.fonts or self.sampled or self.hits or self.speech or self.recordings or self.music
+        ):
             raise InputError(f"{path}: holds no SoundFont and no folder of samples")
 
     def timbres(self, program: int) -> list[Timbre]:
-        in_fonts: list[Timbre] = [partial(font.note, program) for font in self.fonts if font.has(0, program)]
+        in_fonts: list[Timbre] = [
+            partial(font.note, bank, program) for font in self.fonts for bank in font.banks_with(program)
+        ]
         # Sampled instruments count twice: their notes are whole recordings, where SoundFonts loop.
         return in_fonts + 2 * self.sampled.get(program, [])
 
@@ -57,6 +72,12 @@ class SoundLibrary:
         kits = [(font, kit) for font in self.fonts for kit in _DRUM_KITS if font.has(_DRUM_BANK, kit)]
         in_fonts: list[Timbre] = [partial(font.hit, kit) for font, kit in kits]
         return in_fonts + 2 * [partial(_nearest_file, [([pitch], file)]) for file in self.hits.get(pitch, [])]
+
+    @cached_property
+    def singers(self) -> list[list[Path]]:
+        """Those of the `recordings` that are sung."""
+        first_notes = ((files, read_notes(files[0].with_suffix(".mid"))[:1]) for files in self.recordings.values())
+        return [files for files, notes in first_notes if notes and notes[0].program == SINGING_VOICE]
 
     def talk(self, rng: Generator) -> np.ndarray:
         waveform = load_audio(pick(rng, self.speech), RATE)
@@ -74,9 +95,14 @@ class _SoundFont:
     def has(self, bank: int, program: int) -> bool:
         return self.synth.sfpreset_name(self.font, bank, program) is not None
 
-    def note(self, program: int, pitch: int, velocity: int) -> Sample:
+    def banks_with(self, program: int) -> list[int]:
+        """With its variations, but not those that layer a second instrument or wait for a breath controller."""
+        names = ((bank, self.synth.sfpreset_name(self.font, bank, program)) for bank in _MELODIC_BANKS)
+        return [bank for bank, name in names if name and (bank == 0 or not _NO_PLAIN_VARIATION.search(name))]
+
+    def note(self, bank: int, program: int, pitch: int, velocity: int) -> Sample:
         # A coarse grid keeps the cache small; the player transposes the rest of the way.
-        return _played(self, 0, program, min(126, 3 * round(pitch / 3)), 60 if velocity < 80 else 105)
+        return _played(self, bank, program, min(126, 3 * round(pitch / 3)), 60 if velocity < 80 else 105)
 
     def hit(self, kit: int, pitch: int, velocity: int) -> Sample:
         return _played(self, _DRUM_BANK, kit, pitch, 32 * (velocity // 32) + 28)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.synthesis.dsp import pick
-from hf_mt3.music.instruments import INSTRUMENT_CLASSES, class_name
-from hf_mt3.music.notes import Note
+from hf_mt3.data.synthesis.performance import single_line
+from hf_mt3.music.instruments import FINE_INSTRUMENTS, INSTRUMENT_CLASSES, class_name
+from hf_mt3.music.notes import Note, transpose
 
 Parts = list[list[Note]]
 
@@ -21,6 +22,10 @@ _CLASS_RANGES = {"bass": (24, 62), "guitar": (38, 88), "chromatic_percussion": (
 SOLOISTS = (*_SOLO_RANGES, 40, 40, 40, 40, 41, 42, 42, 56, 57, 65, 65, 66, 68, 70, 70, 70, 71, 71, 71, 73, 73)
 # Their pitch is unclear, or is not the written one.
 _UNCLEAR = (14, 31, 47, 55, 86, 87)
+_CASTING = {name: class_name(its[0]) for name, its in FINE_INSTRUMENTS.items() if class_name(its[0]) != "singing"}
+# Halfway between an equal share for each instrument and for each class.
+_CASTING_SHARES = np.array([list(_CASTING.values()).count(its_class) ** -0.5 for its_class in _CASTING.values()])
+_CASTING_SHARES /= _CASTING_SHARES.sum()
 
 
 def playable_range(program: int) -> tuple[int, int]:
@@ -40,6 +45,24 @@ def player_for(part: list[Note], players: Sequence[int], rng: Generator) -> int:
     low, high = np.percentile([note.pitch for note in part], (10, 90))
     able = [program for program in players if playable_range(program)[0] <= low and high <= playable_range(program)[1]]
     return pick(rng, able or players)
+
+
+def recast(part: list[Note], rng: Generator) -> list[Note]:
+    """On an instrument drawn evenly from all that can play in its register, so that a role tells no name."""
+    middle = float(np.median([note.pitch for note in part]))
+    while True:
+        name = rng.choice(list(_CASTING), p=_CASTING_SHARES)
+        program = pick(rng, [program for program in FINE_INSTRUMENTS[name] if program not in _UNCLEAR])
+        low, high = playable_range(program)
+        # A bass line stays low, and other lines may move by an octave.
+        shifts = [shift for shift in (0, 12, -12)[: 1 if middle < 46 else 3] if low + 4 <= middle + shift <= high - 8]
+        if shifts and (name != "bass" or middle + shifts[0] < 50):
+            break
+        if not 32 <= middle <= 100:
+            middle += 12 * np.sign(60 - middle)
+    # Arrangers do give chords to one wind instrument's sound, and then mean a section.
+    plays_one_note = name == "bass" or (program in _SOLO_RANGES and rng.random() < 0.75)
+    return given_to(program, transpose(single_line(part) if plays_one_note else part, shifts[0]))
 
 
 def relative_of(program: int, rng: Generator) -> int:

@@ -23,7 +23,8 @@ def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
         onsets, offsets = np.interp([(note.onset, note.offset) for note in part], score_time, clock).T
         velocities = np.array([note.velocity for note in part], float)
         looseness = log_uniform(rng, 0.002, 0.008 if part[0].is_drum else 0.018)
-        shift = rng.normal(0, looseness, len(part))
+        # Fast notes are played more exactly, or they would run into each other.
+        shift = rng.normal(0, min(looseness, 0.002 + 0.04 * float(np.median(offsets - onsets))), len(part))
         if not part[0].is_drum:
             velocities = 0.6 * (velocities - velocities.mean()) + rng.uniform(55, 95)
             velocities += np.interp(onsets, clock, dynamics) + rng.normal(0, rng.uniform(3, 10), len(part))

@@ -13,6 +13,7 @@ from hf_mt3.data.synthesis.dsp import (
     Sample,
     Timbre,
     add_at,
+    hertz,
     log_uniform,
     pick,
     rms,
@@ -41,6 +42,10 @@ class Manner:
     """The chance that a slur is a slide through every pitch on the way."""
     tremolo: float = 0.0
     """How far the loudness swings with the vibrato, as a flute's does."""
+    bend: float = 0.0
+    """The chance that a long note is bent upwards. It stays one note."""
+    contour: np.ndarray | None = None
+    """A further gain from each note's onset on, at `CONTROL_RATE`."""
 
 
 def draw_manner(program: int, rng: Generator) -> Manner:
@@ -50,7 +55,8 @@ def draw_manner(program: int, rng: Generator) -> Manner:
     if family in ("guitar", "bass", "other"):
         vibrato, slur = pick(rng, (0, 0, 0.15)) * rng.random(), pick(rng, (0, 0.1, 0.25))
         sustains, release = program in (29, 30, 38, 39), log_uniform(rng, 0.01, 0.06)
-        return Manner(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02)
+        bend = pick(rng, (0, 0, 0.2, 0.6)) * (program in (25, 26, 27, 29, 30))
+        return Manner(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02, bend=bend)
     if family in ("organ", "synth_lead"):
         manner = Manner(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
         return _extravagant(manner, rng) if family == "synth_lead" and rng.random() < 0.6 else manner
@@ -60,7 +66,7 @@ def draw_manner(program: int, rng: Generator) -> Manner:
         )
     manner = Manner(
         sustains=True,
-        release=log_uniform(rng, 0.015, 0.07),
+        release=log_uniform(rng, 0.015, 0.1),
         size=size,
         intonation=rng.uniform(0.02, 0.13),
         vibrato=rng.uniform(0, 0.35) if family == "strings" else pick(rng, (0, 0.2)) * rng.random(),
@@ -87,7 +93,9 @@ def play(
     A note is dropped where no timbre reaches its pitch, and shortened where its sound dies first.
     """
     track, heard = np.zeros(length, np.float32), []
-    vibrato_rate, dynamic_range = rng.uniform(4.5, 7), rng.uniform(1.2, 2.0)
+    vibrato_rate, dynamic_range = rng.uniform(4, 7), rng.uniform(1.5, 2.2)
+    # An echo within one period changes the harmonics' balance alike at every pitch, as the place of plucking does.
+    echo_periods, echo = rng.uniform(0.08, 0.5), np.float32(pick(rng, (0, 1)) * rng.uniform(-0.4, 0.4))
     leaps, slides = _slurs(notes, manner, rng)
     for note, leap, slide, next_slide in zip(notes, leaps, slides, [*slides[1:], 0.0]):
         # A slide starts early, so that the note's onset is where its pitch arrives.
@@ -96,7 +104,11 @@ def play(
         swing = _vibrato(time, vibrato_rate, rng)
         pitch = note.pitch + tuning + _pitch_curve(time, leap, slide, manner, rng) + manner.vibrato * swing
         envelope = _envelope(time, held, bool(leap), manner, rng) * np.exp(manner.tremolo * swing)
-        envelope = to_audio_rate(envelope) * (note.velocity / 100) ** dynamic_range
+        if held > 0.3 and rng.random() < manner.bend:
+            pitch = pitch + _bend(time, held, rng)
+        if manner.contour is not None and not leap:
+            envelope *= manner.contour.take(np.arange(len(time)), mode="clip")
+        envelope = to_audio_rate(envelope * (note.velocity / 100) ** dynamic_range)
         skip = rng.uniform(0.08, 0.35 if manner.sustains else 0.12) if leap else 0.0
 
         sound, audible = np.zeros(len(envelope), np.float32), 0.0
@@ -107,6 +119,8 @@ def play(
                 sound[: len(read)] += weight * read
                 audible = max(audible, len(read) / RATE)
         if audible:
+            if echo and (delay := round(echo_periods * RATE / float(hertz(note.pitch)))):
+                sound[delay:] += echo * sound[:-delay]
             sound *= envelope
             add_at(track, note.onset - slide - (_rise_time(sound) if manner.glide and manner.swell else 0), sound)
             heard.append(replace(note, offset=note.onset + max(0.03, min(held, audible) - slide)))
@@ -146,6 +160,13 @@ def _pitch_curve(time: np.ndarray, leap: int, slide: float, manner: Manner, rng:
     elif leap and manner.glide:
         curve += np.clip(leap, -3, 3) * np.exp(-time / (manner.glide * rng.uniform(0.1, 1) + 1e-3))
     return curve
+
+
+def _bend(time: np.ndarray, held: float, rng: Generator) -> np.ndarray:
+    """Up by a half or a whole tone, and sometimes down again."""
+    start, seconds = rng.uniform(0.15, 0.4) * held, min(rng.uniform(0.08, 0.35), 0.3 * held)
+    release = pick(rng, (np.inf, held - seconds))
+    return pick(rng, (1, 2, 2)) * np.clip(np.minimum(time - start, release + seconds - time) / seconds, 0, 1)
 
 
 def _envelope(time: np.ndarray, held: float, slurred: bool, manner: Manner, rng: Generator) -> np.ndarray:

@@ -1,7 +1,7 @@
-"""Parts to stems, stems to a mix, and many mixes to a training corpus."""
+"""Parts to stems, and stems to a mix."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,6 @@ from numpy.random import Generator
 
 from hf_mt3.data.stems import Stem, notes_of
 from hf_mt3.data.synthesis import effects, noises
-from hf_mt3.data.synthesis.arranger import Arranger
 from hf_mt3.data.synthesis.casting import SYNTHESISERS, play_part
 from hf_mt3.data.synthesis.dsp import RATE, gain, pick, rms
 from hf_mt3.data.synthesis.library import SoundLibrary
@@ -21,12 +20,9 @@ from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE, class_name
 from hf_mt3.music.midi.writer import write_midi
 from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overlaps
 
-_BLEED_CHANCE = 0.06
 _DRY_CHANCE = 0.1
 """Of a piece with no room, microphone or noise, as a sequencer writes it."""
 _MAX_SECONDS = 3600
-PIECE_SECONDS = 12.0
-"""Short pieces give the most timbres and rooms for an hour of audio."""
 
 
 @dataclass(frozen=True)
@@ -67,79 +63,53 @@ def render(notes: Iterable[Note], sounds: StrPath | None = None, *, seed: int = 
         raise InputError(f"the notes last longer than the {_MAX_SECONDS // 60} minutes that can be rendered at once")
     rng = np.random.default_rng(seed)
     parts = perform(parts, rng) if humanize else parts
-    return _render_parts(parts, SoundLibrary(sounds), max(note.offset for part in parts for note in part) + 1, rng)
+    return render_parts(parts, SoundLibrary(sounds), max(note.offset for part in parts for note in part) + 1, rng)
 
 
-def render_corpus(
-    midi_files: Sequence[Path],
-    folder: Path,
-    sounds: StrPath | None,
-    pieces: int,
-    seed: int,
-    stems: bool,
-    only: str | None,
-) -> Iterator[Path]:
-    """Write re-orchestrated excerpts and generated pieces, yielding each. Those already there are kept."""
-    library, arranger = SoundLibrary(sounds), Arranger(midi_files, PIECE_SECONDS)
-
-    def draw(rng: Generator, kind: str | None) -> Rendering:
-        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, 1.5)))
-        parts = [[note.moved(lead_in) for note in part] for part in arranger.draw(rng, kind)]
-        return _render_parts(parts and perform(parts, rng), library, PIECE_SECONDS, rng)
-
-    for index in range(pieces):
-        path = folder / f"{seed}-{index:06}.flac"
-        if not path.exists():
-            rng = np.random.default_rng([seed, index])
-            piece = draw(rng, only)
-            if len(piece.stems) == 1 and rng.random() < _BLEED_CHANCE:
-                piece = _with_bleed(piece, draw(rng, None), rng)
-            piece.save(path, stems=stems)
-        yield path
-
-
-def _render_parts(parts: Parts, library: SoundLibrary, seconds: float, rng: Generator) -> Rendering:
+def render_parts(
+    parts: Parts, library: SoundLibrary, seconds: float, rng: Generator, recorded: Sequence[Stem] = ()
+) -> Rendering:
+    """Play the parts and mix them, with any `recorded` stems. A recorded stem without notes is unlabelled music."""
     length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.08), -0.25, 0.25))
     room, wet = effects.draw_room(rng), rng.uniform(*pick(rng, ((-32, -15), (-20, -5), (-12, 3))))
     is_dry = rng.random() < (_DRY_CHANCE if not _is_electronic(parts) else 0.5)
-    waveforms, played = [], []
-    for part in parts:
-        part = [note for note in part if note.onset < seconds - 0.03]
-        waveform, heard = play_part(part, library, tuning, length, rng) if part else (np.zeros(0), [])
+
+    stems = list(recorded)
+    for part in filter(None, ([note for note in part if note.onset < seconds - 0.03] for part in parts)):
+        waveform, heard = play_part(part, library, tuning, length, rng)
         if heard and waveform.any():
-            instrument = heard[0].instrument
-            close = class_name(instrument) in ("drums", "bass", "singing")
             if not (is_dry or heard[0].is_drum) and rng.random() < 1 / (1 + len(parts)):
                 waveform = waveform + _loudness(waveform) * noises.handling(heard, length, rng)
-            if not is_dry:
-                waveform = effects.colour(waveform, instrument, rng)
-                waveform = effects.in_room(waveform, room, wet + rng.normal(-5 * close, 2))
-            waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
-            played.append(heard)
-    if not played:
+            stems.append(Stem(waveform, heard))
+    if not stems:
         return Rendering(effects.master(effects.in_room(noises.no_music(library, length, rng), room, wet), rng), [])
+
+    waveforms = []
+    for stem in stems:
+        waveform, instrument = stem.waveform, stem.notes[0].instrument if stem.notes else None
+        if instrument is not None and not is_dry:
+            is_close = class_name(instrument) in ("drums", "bass", "singing")
+            waveform = effects.in_chain(waveform, instrument, room, wet + rng.normal(-5 * is_close, 2), rng)
+        waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
     mix = np.sum(waveforms, axis=0)
-    headroom = np.float32(0.9 / max(np.abs(audio).max() for audio in [mix, *waveforms]))
-    stems = [Stem(waveform * headroom, notes) for waveform, notes in zip(waveforms, numbered_parts(played))]
+    headroom = np.float32(0.9 / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
+    players = numbered_parts(stem.notes for stem in stems)
+    stems = [Stem(waveform * headroom, notes) for waveform, notes in zip(waveforms, players)]
     return Rendering(mix * headroom if is_dry else effects.master(mix, rng), stems)
 
 
 def _is_electronic(parts: Parts) -> bool:
-    return all(part[0].program in SYNTHESISERS for part in parts)
+    return bool(parts) and all(part[0].program in SYNTHESISERS for part in parts)
 
 
-def _level(instrument: int, rng: Generator) -> float:
+def _level(instrument: int | None, rng: Generator) -> float:
     """A stem's place in the mix, in decibels."""
+    if instrument is None:  # A whole band.
+        return rng.normal(4, 3)
     if instrument == DRUMS:  # They can lie far back.
         return rng.normal(2, 2.8) - pick(rng, (0, 1)) * rng.uniform(0, 18)
-    usual = {SINGING_VOICE: 3, SINGING_CHORUS: -4}.get(instrument, 2 * (class_name(instrument) == "bass"))
+    usual = {SINGING_VOICE: 4, SINGING_CHORUS: -4}.get(instrument, 2 * (class_name(instrument) == "bass"))
     return rng.normal(usual, 2.8)
-
-
-def _with_bleed(piece: Rendering, other: Rendering, rng: Generator) -> Rendering:
-    """Another room's music, too faint to belong to the piece."""
-    level = np.float32(gain(-rng.uniform(32, 50)) * rms(piece.waveform) / rms(other.waveform))
-    return replace(piece, waveform=(piece.waveform + level * other.waveform).clip(-1, 1))
 
 
 def _loudness(waveform: np.ndarray) -> float:

@@ -1,0 +1,112 @@
+"""Put real recordings into a sound library, with model-made labels where they have none.
+
+    python experiments/bundled_model/label_recordings.py RECORDINGS LIBRARY --piano-model mt3
+
+RECORDINGS has the folders `singing`, `piano`, `violin` (with MIDI files) and `unlabelled`, which the model card
+credits. Voices need `pip install torchfcpe` (MIT), which hears the pitch of a voice alone.
+"""
+
+import argparse
+import shutil
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import torch
+import torchfcpe
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
+
+import hf_mt3
+from hf_mt3 import Note
+
+RATE, HOP = 16_000, 160
+FRAME_RATE = RATE / HOP
+KEYS = np.arange(36, 90)
+NOTE_COST = 4.5
+"""In semitones times frames: what a further note must explain of the pitch curve."""
+VIBRATO_FRAMES = 17
+SHORTEST_NOTE_FRAMES = 7
+SYLLABLE_DIP_DECIBELS, QUIETEST_DECIBELS = 7, -32
+LEAST_AGREEMENT = 0.88
+"""Onset F1 between two models, for a piano piece to be kept."""
+VALIDATION_SINGERS = ("vocalset-f9", "vocalset-m11", "pop-rubidium-lead")
+
+
+def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module) -> list[Note]:
+    chunks = torch.from_numpy(waveform).split(20 * RATE)
+    hertz = np.concatenate(
+        [
+            pitch_model.infer(chunk[None, :, None], RATE)[0, : len(chunk) // HOP, 0]
+            for chunk in chunks
+            if len(chunk) > RATE
+        ]
+    )
+    levels = 10 * np.log10(np.maximum(uniform_filter1d(waveform**2, 3 * HOP), 1e-10))[::HOP][: len(hertz)]
+    levels -= np.percentile(levels, 95)
+    voiced = (hertz > 60) & (levels > QUIETEST_DECIBELS)
+    voiced[find_peaks(-levels, prominence=SYLLABLE_DIP_DECIBELS, wlen=21)[0]] = False
+
+    notes = []
+    for start, end in np.flatnonzero(np.diff(voiced, prepend=False, append=False)).reshape(-1, 2):
+        keys = nearest_keys(69 + 12 * np.log2(hertz[start:end] / 440))
+        for first, last in pairwise(np.flatnonzero(np.diff(keys, prepend=0, append=0))):
+            if last - first >= SHORTEST_NOTE_FRAMES:
+                velocity = np.clip(100 * 10 ** (levels[start + first : start + last].max() / 40), 20, 127)
+                times = (start + first) / FRAME_RATE, (start + last) / FRAME_RATE
+                notes.append(Note(*times, int(keys[first]), int(velocity), program=100))
+    return notes
+
+
+def nearest_keys(pitches: np.ndarray) -> np.ndarray:
+    """The staircase that fits a pitch curve best, by the Viterbi algorithm. Vibrato is smoothed away first."""
+    sharp, smooth = gaussian_filter1d(pitches, 1.5, mode="nearest"), uniform_filter1d(pitches, VIBRATO_FRAMES)
+    errors = sum(share * np.abs(curve[:, None] - KEYS).clip(max=1.2) for share, curve in ((0.3, sharp), (0.7, smooth)))
+    totals = errors.copy()
+    for frame in range(1, len(totals)):
+        totals[frame] += np.minimum(totals[frame - 1], totals[frame - 1].min() + NOTE_COST)
+    path = [totals[-1].argmin()]
+    for before in totals[-2::-1]:
+        path.append(path[-1] if before[path[-1]] <= before.min() + NOTE_COST else before.argmin())
+    return KEYS[path[::-1]]
+
+
+def store(source: Path, folder: Path, notes: list[Note] | None = None) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    waveform = hf_mt3.load_audio(source)
+    soundfile.write(folder / f"{source.stem}.flac", 0.9 * waveform / np.abs(waveform).max(), RATE)
+    if notes is not None:
+        hf_mt3.Transcription.from_notes(notes, tempo=120).save(folder / f"{source.stem}.mid")
+
+
+def label(recordings: Path, library: Path, piano_model: str) -> None:
+    train, pitch_model = library / "train", torchfcpe.spawn_bundled_infer_model("cpu")
+    for file in sorted((recordings / "singing").glob("*")):
+        if "backing" not in file.stem:  # Those have several voices at once.
+            split, kind = "validation" if file.stem in VALIDATION_SINGERS else "train", file.stem.split("-")[0]
+            store(file, library / split / "recordings" / kind, sung_notes(hf_mt3.load_audio(file), pitch_model))
+    shutil.copytree(recordings / "violin", train / "recordings" / "violin", dirs_exist_ok=True)
+
+    bundled, teacher = hf_mt3.Transcriber(), hf_mt3.Transcriber(piano_model, instruments="piano")
+    for file in sorted((recordings / "piano").glob("*")):
+        notes, second_opinion = teacher(file)["notes"], bundled(file, instruments="piano")["notes"]
+        if hf_mt3.score_notes(notes, second_opinion)["onset_f1"] >= LEAST_AGREEMENT:
+            store(file, train / "recordings" / "piano", [replace(note, program=0) for note in notes])
+
+    for file in sorted((recordings / "unlabelled").glob("*")):
+        if file.stem.endswith("-drums"):  # Drums alone are far easier to hear than they will be in a mix.
+            store(file, train / "recordings" / "drums", bundled(file, instruments="drums")["notes"])
+        else:
+            store(file, train / "music" / ("no-drums" if file.stem.endswith(("-synths", "-guitar")) else "bands"))
+        if file.stem.endswith("-guitar"):
+            store(file, train / "recordings" / "guitar", bundled(file, instruments="distorted_guitar")["notes"])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("recordings", type=Path)
+    parser.add_argument("library", type=Path)
+    parser.add_argument("--piano-model", default="mt3")
+    label(**vars(parser.parse_args()))

@@ -1,0 +1,89 @@
+"""Many short pieces as a training corpus: arrangements, and real recordings with players around them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from hf_mt3.data.corpora.folder import ANNOTATED_FILE
+from hf_mt3.data.stems import Stem
+from hf_mt3.data.synthesis.arranger import KINDS, Arranger
+from hf_mt3.data.synthesis.dsp import gain, pick, rms
+from hf_mt3.data.synthesis.excerpts import draw_excerpt
+from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.data.synthesis.orchestration import Parts
+from hf_mt3.data.synthesis.performance import perform
+from hf_mt3.data.synthesis.rendering import Rendering, render_parts
+from hf_mt3.errors import InputError, check_choice
+from hf_mt3.files import StrPath, atomic_file
+
+PIECE_SECONDS = 12.0
+"""Short pieces give the most timbres and rooms for an hour of audio."""
+
+_OVER_MUSIC = {"singing-over-music": ("singing",), "drums-over-music": ("singing", "drums")}
+"""Kinds of piece with real music in them, and the classes whose notes are then still all known."""
+_RECORDING_CHANCE = 0.17
+_BLEED_CHANCE = 0.06
+
+
+def render_corpus(
+    midi_files: Sequence[Path],
+    folder: Path,
+    sounds: StrPath | None,
+    pieces: int,
+    seed: int,
+    stems: bool,
+    only: str | None,
+) -> Iterator[Path]:
+    """Write re-orchestrated excerpts and generated pieces, yielding each. Those already there are kept."""
+    check_choice("kind of piece", only, [*KINDS, "recording", *_OVER_MUSIC])
+    studio = Studio(SoundLibrary(sounds), Arranger(midi_files, PIECE_SECONDS))
+    if only in _OVER_MUSIC:
+        with atomic_file(folder / ANNOTATED_FILE) as draft:
+            draft.write_text("\n".join(_OVER_MUSIC[only]) + "\n")
+    for index in range(pieces):
+        path = folder / f"{seed}-{index:06}.flac"
+        if not path.exists():
+            studio.draw(np.random.default_rng([seed, index]), only).save(path, stems=stems)
+        yield path
+
+
+class Studio:
+    def __init__(self, library: SoundLibrary, arranger: Arranger) -> None:
+        self.library, self.arranger = library, arranger
+
+    def draw(self, rng: Generator, kind: str | None = None) -> Rendering:
+        piece = self._piece(rng, kind)
+        if len(piece.stems) != 1 or kind in _OVER_MUSIC or rng.random() >= _BLEED_CHANCE:
+            return piece
+        other_room = self._piece(rng, None).waveform
+        level = np.float32(gain(-rng.uniform(32, 50)) * rms(piece.waveform) / rms(other_room))
+        return replace(piece, waveform=(piece.waveform + level * other_room).clip(-1, 1))
+
+    def _piece(self, rng: Generator, kind: str | None) -> Rendering:
+        if kind == "recording" or (not kind and self.library.recordings and rng.random() < _RECORDING_CHANCE):
+            recorded = self._recorded(list(self.library.recordings.values()), rng)
+            return self._rendered(self.arranger.around(recorded.notes, rng), rng, recorded)
+        if kind == "singing-over-music":
+            return self._singing_over_music(rng)
+        if kind == "drums-over-music":
+            drums = self.arranger.draw(rng, "drums") if rng.random() < 0.8 else []
+            return self._rendered(drums, rng, self._recorded([self.library.music["no-drums"]], rng))
+        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, 1.5)))
+        return self._rendered([[note.moved(lead_in) for note in part] for part in self.arranger.draw(rng, kind)], rng)
+
+    def _singing_over_music(self, rng: Generator) -> Rendering:
+        music, draw = self._recorded(list(self.library.music.values()), rng), rng.random()
+        if draw < 0.45 and self.library.singers:
+            return self._rendered([], rng, music, self._recorded(self.library.singers, rng))
+        return self._rendered(self.arranger.draw(rng, "singing")[:1] if draw < 0.88 else [], rng, music)
+
+    def _recorded(self, folders: list[list[Path]], rng: Generator) -> Stem:
+        if not (folders := [files for files in folders if files]):
+            raise InputError("this kind of piece needs real recordings among the --sounds; see docs/data.md")
+        return draw_excerpt(pick(rng, pick(rng, folders)), PIECE_SECONDS, rng)
+
+    def _rendered(self, parts: Parts, rng: Generator, *recorded: Stem) -> Rendering:
+        return render_parts(parts and perform(parts, rng), self.library, PIECE_SECONDS, rng, recorded)
