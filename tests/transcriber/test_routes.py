@@ -11,7 +11,7 @@ from transformers import AutoModel
 import hf_mt3
 from hf_mt3 import InputError, Transcriber, load_audio
 from hf_mt3.bundled import BUNDLED_MODEL, METRE_MODEL
-from hf_mt3.checkpoints.exporting import export_model, settings_of, weights_digest
+from hf_mt3.export.onnx_export import export_model, settings_of, weights_digest
 
 
 @pytest.mark.parametrize("folder", [BUNDLED_MODEL, METRE_MODEL], ids=lambda folder: folder.name)

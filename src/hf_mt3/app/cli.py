@@ -60,8 +60,8 @@ def export(
     int8: Annotated[bool, typer.Option("--int8", help="Twice as fast on a CPU, as the packaged graph is.")] = False,
 ) -> None:
     """Write a model as an ONNX graph, which runs without PyTorch."""
-    from hf_mt3.checkpoints.exporting import export_model
     from hf_mt3.checkpoints.hub import load_model
+    from hf_mt3.export.onnx_export import export_model
 
     loaded, _ = load_model(model)
     try:

@@ -52,6 +52,9 @@ class SegmentSampler:
         """With `semitones`, the piece plays that much higher and faster, like a tape."""
         corpus = rng.choice(len(self.tables), p=self.weights)
         index = int(np.searchsorted(self.ends[corpus], rng.uniform(0, self.ends[corpus][-1])))
+        return self.draw_from(corpus, index, rng, semitones)
+
+    def draw_from(self, corpus: int, index: int, rng: Generator, semitones: int = 0) -> Segment:
         row = self.tables[corpus][index]
         speed = 2 ** (semitones / 12)
         seconds = self.samples / self.sampling_rate * speed

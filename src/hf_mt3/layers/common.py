@@ -94,3 +94,8 @@ def sinusoids(positions: Tensor, size: int, reach_max_period: bool = False) -> T
     steps = torch.arange(size // 2, device=positions.device, dtype=torch.float32)
     angles = positions[..., None] * 10_000 ** (-steps / (size // 2 - reach_max_period))
     return torch.cat([angles.sin(), angles.cos()], dim=-1)
+
+
+def learns(module: nn.Module | None) -> bool:
+    """Whether any of its weights is not frozen."""
+    return module is not None and any(parameter.requires_grad for parameter in module.parameters())

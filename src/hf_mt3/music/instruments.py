@@ -98,6 +98,23 @@ DRUM_CLASSES: dict[str, tuple[int, ...]] = {
 }
 """The first pitch of each stands for the class."""
 
+FINE_DRUMS: dict[str, tuple[int, ...]] = {
+    "kick": (36, 35),
+    "snare": (38, 40),
+    "side_stick": (37,),
+    "closed_hi_hat": (42, 22),
+    "pedal_hi_hat": (44,),
+    "open_hi_hat": (46, 26),
+    "floor_tom": (43, 41),
+    "mid_tom": (47, 45),
+    "high_tom": (50, 48),
+    "ride": (51, 53, 59),
+    "crash": (49, 52, 55, 57),
+}
+"""The drum classes, divided as far as the bundled model names them."""
+
+FINE_DRUM_INDEX = {pitch: index for index, pitches in enumerate(FINE_DRUMS.values()) for pitch in pitches}
+
 ROLAND_DRUMS = {22: 42, 26: 46, 58: 43}
 """The hi-hat's edge and a tom's rim on Roland kits, as General MIDI has them."""
 
@@ -136,6 +153,14 @@ def general_midi_program(instrument: int) -> int:
 def is_struck(instrument: int) -> bool:
     """Or plucked."""
     return class_name(instrument) in ("piano", "chromatic_percussion", "guitar", "bass", "drums", "other")
+
+
+def is_monophonic(instrument: int) -> bool:
+    """A singer, or one wind or brass player."""
+    is_wind = (
+        class_name(instrument) in ("brass", "reed", "pipe") and instrument not in FINE_INSTRUMENTS["brass_section"]
+    )
+    return is_wind or instrument == SINGING_VOICE
 
 
 def first_program(name: str) -> int:

@@ -9,6 +9,9 @@ from typing import Any
 DRUM_SECONDS = 0.01
 """A drum hit has no end to hear, so models give it this length."""
 
+DECIBELS_PER_DECADE = 40
+"""General MIDI's velocity curve: half the velocity is 12 dB softer."""
+
 NOTE_FIELDS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "part")
 
 MAX_NOTES = 1_000_000

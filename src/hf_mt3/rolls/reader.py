@@ -2,19 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, TypeVar
 
 from hf_mt3.music.notes import Note
+from hf_mt3.rolls.note_tracking import NoteCandidate, NoteTracker
 from hf_mt3.rolls.rolls import Rolls
-from hf_mt3.rolls.tracker import Stroke, StrokeTracker
-
-T = TypeVar("T")
 
 
 class NoteReader(ABC):
     """Reads one recording's rolls. The later its notes are taken, the more it knows of the piece's instruments."""
 
-    def __init__(self, tracker: StrokeTracker, frame_rate: float) -> None:
+    def __init__(self, tracker: NoteTracker, frame_rate: float) -> None:
         self.tracker, self.frame_rate = tracker, frame_rate
 
     @property
@@ -29,26 +26,12 @@ class NoteReader(ABC):
         self.hear(self.tracker.finish())
 
     @abstractmethod
-    def hear(self, strokes: Sequence[Stroke]) -> None:
-        """Further strokes have ended."""
+    def hear(self, candidates: Sequence[NoteCandidate]) -> None:
+        """Further candidates have ended."""
 
     @abstractmethod
     def take(self) -> list[Note]:
         """The notes that have ended since the last call."""
 
-    def seconds(self, stroke: Stroke) -> tuple[float, float]:
-        return stroke.onset / self.frame_rate, stroke.offset / self.frame_rate
-
-
-class EvenSample(Generic[T]):
-    """Every so manyth of all that was added, so that it stands for a whole piece in bounded memory."""
-
-    def __init__(self, most: int) -> None:
-        self.items: list[T] = []
-        self._most, self._stride, self._seen = most, 1, 0
-
-    def add(self, items: Sequence[T]) -> None:
-        self.items += items[-self._seen % self._stride :: self._stride]
-        self._seen += len(items)
-        while len(self.items) > self._most:
-            self.items, self._stride = self.items[::2], 2 * self._stride
+    def seconds(self, candidate: NoteCandidate) -> tuple[float, float]:
+        return candidate.onset / self.frame_rate, candidate.offset / self.frame_rate

@@ -18,6 +18,7 @@ from hf_mt3.errors import InputError, require
 from hf_mt3.layers.devices import has_bfloat16
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
+from hf_mt3.training.candidate_batches import CandidateBatches, ClassifierTrainer
 from hf_mt3.training.models import finished_model, starting_model
 from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
@@ -44,7 +45,8 @@ def train(recipe: str, **settings: Any) -> Path:
     history = f"Trained with the recipe `{recipe}`, for up to {plan.max_steps} steps, on {batches.description}."
     model.config.history = [*model.config.history, history]
 
-    wrapped, *optimizers = accelerator.prepare(model, *make_optimizers(model, plan))
+    trained = ClassifierTrainer(model) if plan.cached_candidates else model
+    wrapped, *optimizers = accelerator.prepare(trained, *make_optimizers(model, plan, accelerator.device))
     if run.checkpoint:
         accelerator.load_state(str(run.checkpoint))
         accelerator.print(f"Resuming from {run.checkpoint}")
@@ -105,10 +107,14 @@ def _accelerator(recipe: Recipe) -> Any:
     )
 
 
-def _load_data(recipe: Recipe, model: Any, processor: Any) -> tuple[Batches | ScoreBatches, list[Any]]:
+def _load_data(
+    recipe: Recipe, model: Any, processor: Any
+) -> tuple[Batches | ScoreBatches | CandidateBatches, list[Any]]:
     """The training batches, and the validation corpora."""
     if processor is None:  # It reads notes.
         return ScoreBatches(recipe), []
+    if recipe.cached_candidates:
+        return CandidateBatches(recipe), []
     labelled = model.config.transcribes
     conventions = model.config.label_conventions if recipe.conventions == "auto" else recipe.conventions
     model.config.conventions = conventions

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from hf_mt3.audio.harmonic_spectra import FRAME_RATE
 from hf_mt3.evaluation.scores import Scores, score_notes
 from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.music.notes import Note
-from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES, FRAME_RATE
+from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES
+from hf_mt3.rolls.note_tracking import NoteTracker, onset_peaks
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, Rolls
-from hf_mt3.rolls.tracker import StrokeTracker
 
 _REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "frame_f1")
 _ROLL_THRESHOLD = 0.45
@@ -44,7 +45,7 @@ def roll_metrics(predictions: Any, labels: Any) -> Scores:
 def _notes_in(onsets: np.ndarray, sounding: np.ndarray) -> list[Note]:
     """Of [segments, frames, lanes], laid end to end."""
     onsets, sounding = (roll.reshape(-1, roll.shape[-1]) for roll in (onsets, sounding))
-    tracker = StrokeTracker(np.array(_ROLL_THRESHOLD), _ROLL_THRESHOLD)
+    tracker = NoteTracker(onset_peaks(_ROLL_THRESHOLD), _ROLL_THRESHOLD)
     rolls = Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), onsets[..., None])
     pitches = [*range(LOWEST_PITCH, LOWEST_PITCH + NUM_PITCHES), *DRUM_PITCHES]
     return [

@@ -6,7 +6,11 @@ from typing import Any
 import torch
 from torch import nn
 
+from hf_mt3.layers.devices import has_bfloat16
 from hf_mt3.training.recipes import Recipe
+
+_ADAMW_UPDATE_SIZE = 0.2
+"""The root mean square that Muon's updates are scaled to."""
 
 
 class AdamWScale(torch.optim.Optimizer):
@@ -34,7 +38,32 @@ class AdamWScale(torch.optim.Optimizer):
                 parameter *= 1 - group["lr"] * group["weight_decay"]
 
 
-def make_optimizers(model: nn.Module, recipe: Recipe) -> list[torch.optim.Optimizer]:
+class Float32Muon(torch.optim.Muon):
+    """For a device that only emulates bfloat16, in which PyTorch's Muon orthogonalises: that is 60 times as slow."""
+
+    @torch.no_grad()
+    def step(self, closure: None = None) -> None:
+        for group in self.param_groups:
+            for parameter in (parameter for parameter in group["params"] if parameter.grad is not None):
+                momentum = self.state[parameter].setdefault("momentum_buffer", torch.zeros_like(parameter))
+                momentum.lerp_(parameter.grad, 1 - group["momentum"])
+                update = _orthogonalised(parameter.grad.lerp(momentum, group["momentum"]), group)
+                parameter *= 1 - group["lr"] * group["weight_decay"]
+                parameter -= group["lr"] * _ADAMW_UPDATE_SIZE * math.sqrt(max(parameter.shape)) * update
+
+
+def _orthogonalised(matrix: torch.Tensor, group: dict[str, Any]) -> torch.Tensor:
+    """By Newton-Schulz iteration."""
+    if matrix.shape[0] > matrix.shape[1]:
+        return _orthogonalised(matrix.T, group).T
+    (linear, cubic, quintic), matrix = group["ns_coefficients"], matrix / matrix.norm().clamp_min(group["eps"])
+    for _ in range(group["ns_steps"]):
+        gram = matrix @ matrix.T
+        matrix = linear * matrix + (cubic * gram + quintic * gram @ gram) @ matrix
+    return matrix
+
+
+def make_optimizers(model: nn.Module, recipe: Recipe, device: torch.device) -> list[torch.optim.Optimizer]:
     trained = [parameter for parameter in model.parameters() if parameter.requires_grad]
     settings: dict[str, Any] = {"lr": recipe.learning_rate, "weight_decay": recipe.weight_decay}
     if recipe.optimizer == "adamwscale":
@@ -51,7 +80,8 @@ def make_optimizers(model: nn.Module, recipe: Recipe) -> list[torch.optim.Optimi
     rest = [p for p in trained if not any(p is matrix for matrix in hidden)]
     optimizers: list[torch.optim.Optimizer] = []
     if hidden:
-        optimizers.append(torch.optim.Muon(hidden, **settings, adjust_lr_fn="match_rms_adamw"))
+        muon = torch.optim.Muon if has_bfloat16(device) else Float32Muon
+        optimizers.append(muon(hidden, **settings, adjust_lr_fn="match_rms_adamw"))
     if rest:
         optimizers.append(torch.optim.AdamW(rest, lr=recipe.learning_rate, weight_decay=0, fused=True))
     return optimizers

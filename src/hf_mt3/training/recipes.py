@@ -23,6 +23,7 @@ class Recipe:
         "auto", "how public corpora are labelled; auto is as the model was trained before"
     )
     skip_bad_files: bool = _setting(False, "warn of pieces that cannot be used, and train on the rest")
+    cached_candidates: bool = _setting(False, "the data are folders of a harmonic model's cached note candidates")
 
     model: str = _setting("", "start from this folder, Hub repository or published name")
     preset: str = _setting("", "start from random weights in this architecture")
@@ -151,7 +152,25 @@ RECIPES: dict[str, Recipe] = {
     "finetune": Recipe(max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, save_steps=50),
     "harmonic": _HARMONIC,
     "harmonic-drums": replace(
-        _HARMONIC, freeze=("pitched",), max_steps=19_000, batch_size=8, max_extra_segments=1, mix_probability=0.6
+        _HARMONIC,
+        freeze=("pitched", "parts"),
+        max_steps=19_000,
+        batch_size=8,
+        max_extra_segments=1,
+        mix_probability=0.6,
+        equaliser_decibels=5,
+    ),
+    "harmonic-notes": replace(
+        _HARMONIC,
+        preset="",
+        cached_candidates=True,
+        freeze=("pitched", "drums"),
+        max_steps=40_000,
+        learning_rate=2e-3,
+        warmup_steps=100,
+        weight_decay=0.1,
+        equaliser_decibels=6,
+        save_steps=500,
     ),
     "metre": Recipe(
         preset="metre",

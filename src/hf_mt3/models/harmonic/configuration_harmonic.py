@@ -3,49 +3,94 @@
 from typing import Any, ClassVar
 
 from hf_mt3.models.base import TranscriptionConfig
+from hf_mt3.rolls.harmonic.layout import ONSET_STEPS
+
+_FORMAT_1_FIELDS = ("instrument_cost", "instrument_sharpness", "min_part_share")
 
 
 class HarmonicConfig(TranscriptionConfig):
-    """
+    """The configuration of a `HarmonicModel`. The settings from `onset_threshold` on can change without training.
+
     Args:
-        hidden_size: Channels for each pitch and frame.
-        dilations: One block for each, which looks this many frames back and ahead.
-        neighbour_size: Channels that a pitch shows to its harmonic neighbours.
-        recurrent_size: Channels in each direction of the LSTM that follows every pitch through time.
-        timbre_size: Channels of the head that names a note's instrument.
-        part_size, part_layers: Channels for each note, and attention layers, of the network that finds the parts.
-        drum_size: Channels for each frame of the drum network.
-        onset_threshold, drum_threshold: The probability that a note or a drum hit needs.
-        note_threshold: The probability that the parts network must give a note. A note below it goes on with the one
-            that it interrupted.
-        sounding_threshold: A note ends when the probability that it sounds falls below this.
-        instrument_cost: In format 1, what one more instrument must add to the mean log-likelihood of a piece's notes.
-        instrument_sharpness: In format 1, multiplies the class logits for that test: averaging flattens them.
-        min_part_share: In format 1, the drums, or all pitched notes, are dropped if they hold less of the sure notes.
+        hidden_size (`int`): Channels for each pitch and frame.
+        dilations (`list[int]`): One block for each, which looks this many frames back and ahead.
+        neighbour_size (`int`): Channels that a pitch shows to its harmonic neighbours.
+        recurrent_size (`int`): Channels in each direction of the LSTM that follows every pitch through time.
+        timbre_size (`int`): Channels with which the note classifier reads each frame of a note.
+        drum_size (`int`): Channels for each frame of the drum network.
+        part_size (`int`): Channels for each note in the note classifier.
+        part_layers (`int`): The note classifier's attention layers.
+        onset_threshold (`float`): The onset probability from which a note is a candidate.
+        drum_threshold (`float`): The same for a drum hit.
+        sounding_threshold (`float`): A note ends when the probability that it sounds falls below this.
+        voice_threshold (`float`): The same for the lead voice.
+        note_threshold (`float`): The probability that the note classifier must give a note.
+        hit_threshold (`float`): The same for a drum hit.
+        dynamic_range (`float`): Passages more decibels than this below the loudest are bleed, and get no notes.
+        merge_similarity (`float`): The mean cosine similarity from which two clusters of notes are one player's.
+        same_program_similarity (`float`): The same for clusters that get one name.
+        name_weight (`float`): How much a note's instrument counts beside its embedding, when it is given to a player.
+        track_cost (`float`): The evidence, as log-odds, that one passage must give for a further track.
+        max_note_evidence (`float`): The most that one note adds to that.
+        passage_seconds (`float`): The length of such a passage.
+        usual_velocity (`int`): The velocity of a piece's median note.
+        loud_velocity (`int`): The highest that its upper quartile may get.
+        instrument_cost, instrument_sharpness, min_part_share (`float`): Only folders of format 1 use these.
+
+    Example:
+        >>> model = HarmonicModel.from_pretrained(fetch_model("harmonic"), note_threshold=0.7)  # Only sure notes.
+        >>> model.config.note_threshold
+        0.7
     """
 
     model_type = "harmonic"
     family: ClassVar[str] = "Harmonic"
     presets: ClassVar[dict[str, dict[str, Any]]] = {"harmonic": {}}
 
-    format_version: int = 2
+    format_version: int = 3
     hidden_size: int = 64
     dilations: list[int] | tuple[int, ...] = (1, 2, 4, 1, 3, 1)
     neighbour_size: int = 8
     recurrent_size: int = 32
-    timbre_size: int = 192
+    timbre_size: int = 256
     drum_size: int = 160
-    part_size: int = 128
-    part_layers: int = 3
-    onset_threshold: float = 0.35
-    note_threshold: float = 0.3
-    drum_threshold: float = 0.35
+    part_size: int = 160
+    part_layers: int = 4
+    onset_threshold: float = 0.18
+    drum_threshold: float = 0.12
     sounding_threshold: float = 0.45
+    voice_threshold: float = 0.25
+    note_threshold: float = 0.4
+    hit_threshold: float = 0.4
+    dynamic_range: float = 50.0
+    merge_similarity: float = 0.58
+    same_program_similarity: float = 0.4
+    name_weight: float = 0.5
+    track_cost: float = 25.0
+    max_note_evidence: float = 4.0
+    passage_seconds: float = 12.0
+    usual_velocity: int = 76
+    loud_velocity: int = 115
     instrument_cost: float = 0.15
     instrument_sharpness: float = 4.0
     min_part_share: float = 0.02
 
     @property
     def finds_parts(self) -> bool:
-        """Format 1 has no parts network: each cell names its class, and a class is a track."""
+        """Whether notes are grouped into players. In format 1, a class is a track."""
         return self.format_version >= 2
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether the model is of an earlier format."""
+        return self.format_version < type(self).format_version
+
+    @property
+    def onset_steps(self) -> int:
+        """How many onset probabilities each frame has."""
+        return 1 if self.is_legacy else ONSET_STEPS
+
+    def to_dict(self) -> dict[str, Any]:
+        """As for any configuration, without the fields that only format 1 uses."""
+        unused = _FORMAT_1_FIELDS if self.finds_parts else ()
+        return {name: value for name, value in super().to_dict().items() if name not in unused}

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from transformers import BatchFeature
 
+from hf_mt3.audio.harmonic_spectra import HOP_LENGTH, SAMPLING_RATE, harmonic_spectra
 from hf_mt3.models.harmonic.targets import make_targets
 from hf_mt3.models.roll_model import RollFeatureExtractor
-from hf_mt3.rolls.harmonic.features import harmonic_features
-from hf_mt3.rolls.harmonic.layout import HOP_LENGTH, LIVE_WINDOWS, SAMPLING_RATE, WINDOWS
+from hf_mt3.rolls.harmonic.layout import LIVE_WINDOWS, WINDOWS
 
 
 class HarmonicFeatureExtractor(RollFeatureExtractor):
@@ -27,5 +27,5 @@ class HarmonicFeatureExtractor(RollFeatureExtractor):
         return BatchFeature(self.segment_features(batch), tensor_type=return_tensors)
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:
-        features, loudness = zip(*map(harmonic_features, waveforms.numpy(force=True)))
+        features, loudness = zip(*map(harmonic_spectra, waveforms.numpy(force=True)))
         return {"input_features": torch.from_numpy(np.stack(features)), "loudness": torch.tensor(np.stack(loudness))}

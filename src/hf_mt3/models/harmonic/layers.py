@@ -1,12 +1,15 @@
 """The harmonic model's layers. Cells are [batch, frames, pitches, channels] throughout."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from hf_mt3.audio.harmonic_spectra import NUM_BINS
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.rolls.harmonic.layout import BINS_PER_SEMITONE, NUM_BINS, STACK_BINS
+from hf_mt3.rolls.harmonic.layout import FIRST_BINS, STACK_BINS
 from hf_mt3.rolls.rolls import NUM_PITCHES
 
 NEIGHBOURS = (-31, -28, -24, -19, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 19, 24)
@@ -18,7 +21,7 @@ def _rows(wanted: np.ndarray, count: int) -> np.ndarray:
 
 
 _PITCHES = np.arange(NUM_PITCHES)[:, None]
-_STACK_ROWS = _rows(BINS_PER_SEMITONE * _PITCHES + STACK_BINS, NUM_BINS)
+_STACK_ROWS = _rows(FIRST_BINS[:, None] + STACK_BINS, NUM_BINS)
 _HEARD_ROWS = np.hstack([_rows(_PITCHES + NEIGHBOURS, NUM_PITCHES), np.full_like(_PITCHES, NUM_PITCHES + 1)])
 """Each pitch's neighbours, and then the row for the frame as a whole."""
 
@@ -35,6 +38,32 @@ class Gathering(nn.Module):
 
     def pick(self, values: Tensor) -> Tensor:
         return values.index_select(2, torch.from_numpy(self.rows.ravel()).to(values.device))
+
+
+class NeighbourGathering(Gathering):
+    def __init__(self) -> None:
+        super().__init__(_HEARD_ROWS)
+
+    def pick(self, values: Tensor) -> Tensor:
+        is_slow_to_learn = values.requires_grad and values.device.type == "cpu"
+        return _PickNeighbours.apply(values) if is_slow_to_learn else super().pick(values)
+
+
+class _PickNeighbours(torch.autograd.Function):
+    """Its gradient is gathered too. The scattering that autograd would do takes a quarter of a step on a CPU."""
+
+    @staticmethod
+    def forward(context: Any, values: Tensor) -> Tensor:
+        return values.index_select(2, torch.from_numpy(_HEARD_ROWS.ravel()))
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Tensor:
+        listeners, slots = torch.from_numpy(_PITCHES - NEIGHBOURS).T, _HEARD_ROWS.shape[1]
+        places = listeners.clamp(0, NUM_PITCHES - 1) * slots + torch.arange(len(NEIGHBOURS))[:, None]
+        heard = gradient.index_select(2, places.flatten()).unflatten(2, places.shape)
+        exists = ((listeners >= 0) & (listeners < NUM_PITCHES))[..., None].expand(heard.shape[2:]).to(heard.dtype)
+        frame = gradient[:, :, slots - 1 :: slots].sum(2, keepdim=True)
+        return torch.cat([heard.mul_(exists.contiguous()).sum(2), torch.zeros_like(frame), frame], dim=2)
 
 
 class HarmonicStack(nn.Module):
@@ -86,7 +115,7 @@ class HarmonicBlock(nn.Module):
         self.norm = nn.LayerNorm(size)
         self.time = Convolution(size, 2 * size, (3, 1), dilation)
         self.shown = CellLinear(size, 2 * narrow)
-        self.gather = Gathering(_HEARD_ROWS)
+        self.gather = NeighbourGathering()
         self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, 2 * size)
         self.output = CellLinear(2 * size, size)
 

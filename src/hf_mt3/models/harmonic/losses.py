@@ -4,63 +4,101 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, NOT_SUNG, VOICES
+from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits, padded_rows
 from hf_mt3.models.harmonic.targets import UNKNOWN
+from hf_mt3.music.notes import DECIBELS_PER_DECADE
+from hf_mt3.rolls.harmonic.layout import is_drum
+from hf_mt3.rolls.harmonic.line_up import SAME_CLASS
+from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS, NEW_NOTE, NO_NOTE
+from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES
 
 _VELOCITY_WEIGHT = 2.0
 _SOUNDING_WEIGHT = 0.2
-_NAME_WEIGHT = 0.8
+_STATE_WEIGHT = 1.0
+_NAME_WEIGHT = 0.4
 _PLAYER_WEIGHT = 1.5
-_REAL_WEIGHT = 0.3
-_PLAYER_SHARPNESS = 10.0
+_DRUM_WEIGHT = 0.15
+_FORCE_WEIGHT = 0.05
+_LATE_NOTE_WORTH = 0.35
+"""A note at the wrong time is a mistake too, but a smaller one than a gap."""
 
 
-def stroke_loss(
-    onsets: Tensor, velocities: Tensor, onset_labels: Tensor, velocity_labels: Tensor, mask: Tensor
-) -> Tensor:
-    velocity_error = ((velocities - velocity_labels).square() * onset_labels).sum()
-    return _cross_entropy(onsets, onset_labels, mask) + _VELOCITY_WEIGHT * velocity_error
+def onset_loss(logits: Tensor, labels: Tensor, mask: Tensor) -> Tensor:
+    """Where an instrument is not annotated, which `mask` says, only the notes that are labelled can be trusted."""
+    return cross_entropy(logits, labels, torch.maximum(mask, labels.ceil()))
 
 
 def sounding_loss(logits: Tensor, labels: Tensor, mask: Tensor) -> Tensor:
-    return _SOUNDING_WEIGHT * _cross_entropy(logits, labels, torch.maximum(mask, labels))
+    return _SOUNDING_WEIGHT * onset_loss(logits, labels, mask)
 
 
-def voice_loss(logits: Tensor, labels: Tensor, mask: Tensor) -> Tensor:
-    """`logits` and `labels` hold the lead voice's onsets and its sounding cells in their last axis."""
-    onsets = _cross_entropy(logits[..., 0], labels[..., 0], mask)
-    return onsets + 2 * sounding_loss(logits[..., 1], labels[..., 1], mask)
+def velocity_loss(velocities: Tensor, labels: Tensor, onset_labels: Tensor) -> Tensor:
+    return _VELOCITY_WEIGHT * ((velocities - labels).square() * onset_labels).sum()
 
 
-def instrument_loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """Cells count for more where their instrument has few, or a pedalled piano would drown every single line."""
+def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """Cells count for more where their class has few, or a pedalled piano would drown every single line."""
     known = labels != UNKNOWN
-    groups = known.nonzero()[:, 0] * logits.shape[-1] + labels[known]
-    weights = (200 / _sizes(groups)).sqrt().clamp_max(2)
+    weights = balancing_weights(known.nonzero()[:, 0] * logits.shape[-1] + labels[known], usual_size=200)
     return (functional.cross_entropy(logits[known], labels[known], reduction="none") * weights).sum()
 
 
-def parts_loss(players: Tensor, names: Tensor, part_labels: Tensor, name_labels: Tensor) -> Tensor:
-    """For the notes of one segment. As for cells, a part with few notes counts for more than its share."""
-    known = part_labels != UNKNOWN
-    players, names, part_labels, name_labels = (x[known] for x in (players, names, part_labels, name_labels))
-    weights = (16 / _sizes(part_labels)).sqrt().clamp_max(2)
+def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
+    """For one segment's `LabelledCandidates`."""
+    logits = NoteLogits(*(rows[: len(labels)] for rows in classifier(*padded_rows(patches, attributes))))
+    is_hit = is_drum(attributes[:, ATTRIBUTES.index("lane")])
+    states, names, parts, velocities = labels.long().unbind(-1)
+    is_matched = parts != UNKNOWN
+    notes, hits, new = is_matched & ~is_hit, is_matched & is_hit, states == NEW_NOTE
+    weights = balancing_weights(parts[notes], usual_size=24)
+    sung = logits.instruments[names == NOT_SUNG].softmax(-1)[:, VOICES].sum(-1)
+    return (
+        _STATE_WEIGHT * _state_loss(logits.states[states != UNKNOWN], states[states != UNKNOWN])
+        + _NAME_WEIGHT * (_name_loss(logits.instruments[notes], names[notes], weights) - (1.001 - sung).log().sum())
+        + _PLAYER_WEIGHT * player_loss(logits.embeddings[notes], parts[notes], weights)
+        + _DRUM_WEIGHT * functional.cross_entropy(logits.drums[hits], names[hits], reduction="sum")
+        + _FORCE_WEIGHT * _force_loss(logits.forces[new], velocities[new], parts[new])
+    )
 
-    naming = functional.cross_entropy(names, name_labels, reduction="none", label_smoothing=0.02) @ weights
-    with torch.autocast(players.device.type, enabled=False):
-        together = _PLAYER_SHARPNESS * (players @ players.T - 0.5)
-    same_part = (part_labels[:, None] == part_labels).float()
-    grouping = _cross_entropy(together, same_part, weights[:, None] * weights / weights.sum().clamp_min(1))
-    return _NAME_WEIGHT * naming + _PLAYER_WEIGHT * grouping
+
+def player_loss(embeddings: Tensor, parts: Tensor, weights: Tensor) -> Tensor:
+    """Contrastive: for each pair of notes, whether one player played both."""
+    with torch.autocast(embeddings.device.type, enabled=False):
+        together = EMBEDDING_SHARPNESS * (embeddings @ embeddings.T - 0.5)
+    same_part = (parts[:, None] == parts).float()
+    return cross_entropy(together, same_part, weights[:, None] * weights / weights.sum().clamp_min(1))
 
 
-def real_loss(logits: Tensor, is_real: Tensor, mask: Tensor) -> Tensor:
-    return _REAL_WEIGHT * _cross_entropy(logits, is_real, torch.maximum(mask, is_real))
+def balancing_weights(groups: Tensor, usual_size: int) -> Tensor:
+    """The members of a small group count for more than their share."""
+    return (usual_size / torch.bincount(groups)[groups]).sqrt().clamp_max(2)
 
 
-def _cross_entropy(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
+def cross_entropy(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits(logits, labels, weights, reduction="sum")
 
 
-def _sizes(groups: Tensor) -> Tensor:
-    """For each member, the size of its group."""
-    return torch.bincount(groups)[groups]
+def _state_loss(logits: Tensor, states: Tensor) -> Tensor:
+    wanted = torch.eye(LATE_NOTE + 1, LATE_NOTE, device=logits.device)
+    wanted[LATE_NOTE, NEW_NOTE], wanted[LATE_NOTE, NO_NOTE] = _LATE_NOTE_WORTH, 1 - _LATE_NOTE_WORTH
+    return -(logits.log_softmax(-1) * wanted[states]).sum()
+
+
+def _name_loss(logits: Tensor, names: Tensor, weights: Tensor) -> Tensor:
+    """The instrument and also its class, so that a viola for a violin costs less than a flute."""
+    logits, names, weights = (values[names != UNKNOWN] for values in (logits, names, weights))
+    in_its_class = (logits.softmax(-1) * logits.new_tensor(SAME_CLASS)[names]).sum(-1)
+    errors = (
+        functional.cross_entropy(logits, names, reduction="none", label_smoothing=0.02) - (in_its_class + 1e-3).log()
+    )
+    return (errors * weights).sum()
+
+
+def _force_loss(forces: Tensor, velocities: Tensor, parts: Tensor) -> Tensor:
+    """A part's level in the mix says little of its velocities, so mostly the differences within it count."""
+    errors = forces - DECIBELS_PER_DECADE * (velocities.clamp_min(1) / 127).log10()
+    same_part = (parts[:, None] == parts).float()
+    part_means = (same_part * errors).sum(1) / same_part.sum(1)
+    within, between = errors - part_means, part_means - errors.sum() / max(1, len(errors))
+    return functional.smooth_l1_loss(within, torch.zeros_like(within), reduction="sum") + 0.1 * between.abs().sum()

@@ -1,8 +1,8 @@
-"""The harmonic model: notes on 88 pitches with their parts and instruments, and six drums."""
+"""The harmonic model: notes on 88 pitches with their players and instruments, and drums."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,56 +11,73 @@ from torch.nn import functional
 from transformers import initialization
 from transformers.utils import ModelOutput
 
+from hf_mt3.layers.common import learns
 from hf_mt3.layers.precision import inferring
 from hf_mt3.models.harmonic import losses
+from hf_mt3.models.harmonic.candidate_labels import labelled_candidates
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
 from hf_mt3.models.harmonic.layers import Convolution
-from hf_mt3.models.harmonic.networks import DrumNetwork, PitchNetwork
-from hf_mt3.models.harmonic.parts_network import PartsNetwork
+from hf_mt3.models.harmonic.legacy import formats as legacy
+from hf_mt3.models.harmonic.networks import DrumNetwork, PitchNetwork, PitchRolls
+from hf_mt3.models.harmonic.note_classifier import NoteClassifier, padded_rows
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.rolls.harmonic.class_reader import ClassReader
-from hf_mt3.rolls.harmonic.heard import harmonic_rolls
-from hf_mt3.rolls.harmonic.layout import NUM_LANES
-from hf_mt3.rolls.harmonic.part_reader import PartReader
-from hf_mt3.rolls.harmonic.sketches import sketch_frames, spectral_sketches, stroke_facts
+from hf_mt3.rolls.harmonic.layout import NUM_LANES, ONSET_STEPS
+from hf_mt3.rolls.harmonic.note_features import NUM_TRAITS
+from hf_mt3.rolls.harmonic.onsets import candidate_rolls
+from hf_mt3.rolls.harmonic.reader import HarmonicReader
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
-from hf_mt3.rolls.tracker import StrokeTracker
 
-_INSTRUMENT_WEIGHT = {False: 0.12, True: 0.03}
-"""By whether a parts network shares the naming."""
-_TRAINING_THRESHOLD = 0.25
-"""Lower than any that transcribes, so that the parts network also meets doubtful notes."""
-_MOST_TRAINING_NOTES = 256
-_NOTES_PADDED_TO = 64
+_CLASS_WEIGHT = 0.06
+_VOICE_ONSET_WEIGHT, _VOICE_SOUNDING_WEIGHT = 1.5, 4.0
+
+DrumRolls = tuple[Tensor, Tensor]
 
 
 @dataclass
 class HarmonicOutput(ModelOutput):
-    """Lanes are the 88 pitches from A0 up, then kick, snare, closed hi-hat, open hi-hat, toms and cymbals."""
+    """Lanes are the 88 pitches from A0 up, then kick, snare, closed hi-hat, open hi-hat, toms and cymbals.
+
+    Args:
+        loss (`torch.Tensor`, *optional*): The mean over the frames, if labels were given.
+        onset_logits (`torch.Tensor` of shape `(batch, frames, 94)`): That a note starts.
+        sounding_logits (`torch.Tensor` of shape `(batch, frames, 88)`): That a note sounds.
+        velocities (`torch.Tensor` of shape `(batch, frames, 94)`): From 0 to 1.
+        instrument_logits (`torch.Tensor` of shape `(batch, frames, 88, 12)`): The class of a sounding note.
+    """
 
     loss: Tensor | None = None
     onset_logits: Tensor | None = None
-    """[batch, frames, 94 lanes]"""
     sounding_logits: Tensor | None = None
-    """[batch, frames, 88]"""
     velocities: Tensor | None = None
-    """[batch, frames, 94 lanes], from 0 to 1"""
     instrument_logits: Tensor | None = None
-    """[batch, frames, 88, 12 classes]; zeros where no note is near"""
 
 
 class HarmonicModel(RollModel):
+    """The architecture of the bundled model.
+
+    The networks `pitched` and `drums` predict piano rolls. The note classifier `parts` then reads the notes found in
+    them. `forward` gives the rolls and the loss; a `Transcriber` or the pipeline gives notes.
+
+    Example:
+        >>> model = HarmonicModel.from_pretrained(fetch_model("harmonic"))
+        >>> inputs = HarmonicFeatureExtractor()(np.zeros(16_000), sampling_rate=16_000)
+        >>> model(**inputs).onset_logits.shape
+        torch.Size([1, 32, 94])
+    """
+
     config: HarmonicConfig
     config_class = HarmonicConfig
     extractor_class = HarmonicFeatureExtractor
 
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__(config)
-        self.pitched = PitchNetwork(config)
-        self.drums = DrumNetwork(config)
-        self.parts = PartsNetwork(config) if config.finds_parts else None
+        self.parts: Any
+        if config.is_legacy:
+            self.pitched, self.drums, self.parts = legacy.networks(config)
+        else:
+            self.pitched, self.drums, self.parts = PitchNetwork(config), DrumNetwork(config), NoteClassifier(config)
         self.post_init()
 
     @torch.no_grad()
@@ -84,126 +101,155 @@ class HarmonicModel(RollModel):
         name_labels: Tensor | None = None,
         part_labels: Tensor | None = None,
         voice_labels: Tensor | None = None,
+        fine_onset_labels: Tensor | None = None,
+        note_labels: Tensor | None = None,
+        voice_mask: Tensor | None = None,
     ) -> HarmonicOutput:
-        """`input_features` is [batch, frames, bins, spectra]. The labels, which `targets` makes, give the loss.
+        """Predicts the rolls, and the loss if there are labels.
 
-        With `loudness`, velocities also follow the level of the window's passages, which the features hide. In
-        training mode, only the loss is returned.
+        Args:
+            input_features (`torch.Tensor` of shape `(batch, frames, 296, 5)`): From the feature extractor.
+            loudness (`torch.Tensor` of shape `(batch, frames)`, *optional*): Also from there. With it, velocities
+                follow the level of the passages, which the features hide.
+            onset_labels (`torch.Tensor`, *optional*): This and all further arguments are what `targets` makes.
+
+        Returns:
+            A `HarmonicOutput`. In training mode it has only the loss.
         """
         spectra = self._in_working_dtype(input_features)
         if onset_labels is None:
             return self._output(spectra, loudness)
 
-        assert sounding_labels is not None and velocity_labels is not None
-        assert instrument_labels is not None and lane_mask is not None
-        # Where an instrument is not annotated, only the notes that are labelled can be trusted.
-        mask = torch.maximum(lane_mask[:, None], onset_labels.ceil())
-        strokes = torch.stack([onset_labels, velocity_labels, mask])
-        loss = spectra.new_zeros((), dtype=torch.float32)
-        if _learns(self.drums):
-            loss = loss + losses.stroke_loss(*self.drums(spectra), *strokes[..., NUM_PITCHES:])
-        if _learns(self.pitched) or _learns(self.parts):
-            rolls, mask = self.pitched(spectra, sounding_labels > 0), mask[..., :NUM_PITCHES]
-            loss = loss + losses.stroke_loss(rolls.onsets, rolls.velocities, *strokes[..., :NUM_PITCHES])
-            loss = loss + losses.sounding_loss(rolls.sounding, sounding_labels, mask)
-            weight = _INSTRUMENT_WEIGHT[self.config.finds_parts]
-            loss = loss + weight * losses.instrument_loss(rolls.instruments, instrument_labels)
-            if rolls.voice is not None and voice_labels is not None:
-                loss = loss + losses.voice_loss(rolls.voice, voice_labels, mask)
-            if _learns(self.parts) and name_labels is not None and part_labels is not None:
-                labels = onset_labels, mask, part_labels, name_labels
-                for segment in zip(input_features, rolls.cells, rolls.onsets, rolls.sounding, *labels):
-                    loss = loss + self._parts_loss(*segment)
+        labels: dict[str, Any] = {
+            "onset_labels": onset_labels,
+            "sounding_labels": sounding_labels,
+            "velocity_labels": velocity_labels,
+            "instrument_labels": instrument_labels,
+            "lane_mask": lane_mask,
+            "voice_labels": voice_labels,
+        }
+        if self.config.is_legacy:
+            loss = legacy.loss(
+                self, spectra, input_features, labels | {"name_labels": name_labels, "part_labels": part_labels}
+            )
+        else:
+            labels |= {"fine_onset_labels": fine_onset_labels, "note_labels": note_labels, "voice_mask": voice_mask}
+            loss = self._loss(spectra, input_features, loudness, _completed(labels))
         loss = loss / spectra.shape[:2].numel()
         return HarmonicOutput(loss) if self.training else replace(self._output(spectra, loudness), loss=loss)
+
+    def default_processor(self, feature_extractor: Any = None) -> HarmonicFeatureExtractor:
+        return feature_extractor or HarmonicFeatureExtractor()
+
+    def probabilities(self, input_features: Tensor) -> dict[str, Tensor]:
+        """The rolls that note tracking reads. These and the note classifier are all that an exported graph holds."""
+        spectra = self._in_working_dtype(input_features)
+        if self.config.is_legacy:
+            return legacy.probabilities(self, spectra)
+        return _probabilities(self.pitched(spectra), self.drums(spectra))
+
+    def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
+        if self.config.is_legacy:
+            return legacy.rolls(self, input_features, **inputs)
+        return self._candidate_rolls(self.probabilities(input_features), input_features, inputs.get("loudness"))
+
+    def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
+        reader = legacy.reader if self.config.is_legacy else HarmonicReader
+        return reader(self.config, self._classify, instruments)
 
     def _in_working_dtype(self, features: Tensor) -> Tensor:
         device = features.device.type
         return features.to(torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else self.dtype)
 
     def _output(self, spectra: Tensor, loudness: Tensor | None) -> HarmonicOutput:
-        rolls, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
-        velocities = torch.cat([rolls.velocities, drum_velocities], dim=-1)
+        pitched, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
+        velocities = torch.cat([pitched.velocities, drum_velocities], dim=-1)
         if loudness is not None:
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
-        return HarmonicOutput(
-            None, torch.cat([rolls.onsets, drum_onsets], dim=-1), rolls.sounding, velocities, rolls.instruments
-        )
+        onsets = _frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
+        return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes)
 
-    def _parts_loss(
-        self,
-        spectra: Tensor,
-        cells: Tensor,
-        onsets: Tensor,
-        sounding: Tensor,
-        onset_labels: Tensor,
-        mask: Tensor,
-        part_labels: Tensor,
-        name_labels: Tensor,
-    ) -> Tensor:
-        """For one segment. The parts network learns from the notes that were found, as it will get no others."""
-        found = [roll.detach().sigmoid().cpu().numpy() for roll in (onsets, sounding)]
-        tracker = StrokeTracker(np.array(_TRAINING_THRESHOLD), self.config.sounding_threshold)
-        strokes = tracker.push(Rolls(found[0], found[1], found[0][..., None])) + tracker.finish()
-        strokes = sorted(strokes, key=lambda stroke: -stroke.strength)[:_MOST_TRAINING_NOTES]
-        assert self.parts is not None
-        if not strokes:  # The loss must still have a gradient if nothing else is learning.
-            return 0 * self.parts.real.weight.sum()
+    def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
+        classifier_learns = learns(self.parts) and labels["note_labels"] is not None
+        pitched = self.pitched(spectra) if learns(self.pitched) or classifier_learns else None
+        drums = self.drums(spectra) if learns(self.drums) or classifier_learns else None
+        loss = spectra.new_zeros((), dtype=torch.float32)
+        if pitched is not None:
+            loss = loss + _pitch_loss(pitched, labels)
+        if drums is not None:
+            loss = loss + _onset_and_velocity_loss(*drums, labels, slice(NUM_PITCHES, NUM_LANES))
+        if classifier_learns and pitched is not None and drums is not None:
+            loss = loss + self._classifier_loss(
+                self._candidate_rolls(_probabilities(pitched, drums), features, loudness), labels
+            )
+        return loss
 
-        last = len(cells) - 1
-        starts = np.array([round(stroke.onset) for stroke in strokes]).clip(0, last)
-        lanes = np.array([stroke.lane for stroke in strokes])
-        spectral = cells.new_tensor(spectral_sketches(spectra.float().cpu().numpy(), starts, lanes))
-        sketches = torch.cat([cells[sketch_frames(starts, len(cells)), lanes[:, None]], spectral], dim=-1)
-        players, names, real = self.parts(sketches, torch.from_numpy(stroke_facts(strokes)).to(cells.device))
+    def _classifier_loss(self, segments: list[Rolls], labels: dict[str, Tensor]) -> Tensor:
+        """The classifier learns from the candidates that were found, as it will get no others."""
+        loss = 0 * self.parts.head.weight.sum()  # There must be a gradient even if nothing was found.
+        is_annotated = torch.cat([labels["lane_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
+        for rolls, notes, its_lanes in zip(segments, labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy()):
+            if found := labelled_candidates(rolls, notes, its_lanes, self.config):
+                loss = loss + losses.classifier_loss(self.parts, *(torch.from_numpy(x).to(self.device) for x in found))
+        return loss
 
-        nearby = (starts[:, None] + np.arange(-2, 3)).clip(0, last), lanes[:, None]
-        is_real = (onset_labels[nearby].sum(1) >= 0.5).float()
-        just_after = np.minimum(starts + 1, last), lanes
-        grouping = losses.parts_loss(players, names, part_labels[just_after], name_labels[just_after])
-        return grouping + losses.real_loss(real, is_real, mask[starts, lanes])
+    def _candidate_rolls(self, predicted: dict[str, Tensor], features: Tensor, loudness: Tensor | None) -> list[Rolls]:
+        loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
+        arrays = [tensor.float().numpy(force=True) for tensor in (*predicted.values(), features, loudness)]
+        return [candidate_rolls(self.config, *window) for window in zip(*arrays)]
 
-    def default_processor(self, feature_extractor: Any = None) -> HarmonicFeatureExtractor:
-        return feature_extractor or HarmonicFeatureExtractor()
-
-    def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
-        if self.parts is None:
-            output = self(input_features, **inputs)
-            classes = functional.pad(output.instrument_logits, (0, 0, 0, NUM_LANES - NUM_PITCHES))
-            traits = torch.cat([output.velocities[..., None], classes], dim=-1)
-            predicted = {"onsets": output.onset_logits.sigmoid(), "sounding": output.sounding_logits.sigmoid()}
-            predicted["traits"] = traits
-        else:
-            predicted = self.probabilities(input_features) | {"spectra": input_features, "loudness": inputs["loudness"]}
-        arrays = {name: tensor.float().cpu().numpy() for name, tensor in predicted.items()}
-        return [harmonic_rolls(**dict(zip(arrays, window))) for window in zip(*arrays.values())]
-
-    def probabilities(self, input_features: Tensor) -> dict[str, Tensor]:
-        """What `harmonic_rolls` needs from the networks. This and `parts` are all that an exported graph holds."""
-        spectra = self._in_working_dtype(input_features)
-        rolls, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
-        return {
-            "onsets": torch.cat([rolls.onsets, drum_onsets], dim=-1).sigmoid(),
-            "sounding": rolls.sounding.sigmoid(),
-            "traits": torch.cat([rolls.velocities, drum_velocities], dim=-1)[..., None],
-            "cells": rolls.cells,
-            "voice": rolls.voice.sigmoid(),
-        }
-
-    def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
-        if self.parts is None:
-            return ClassReader(self.config, instruments)
-        return PartReader(self.config, self._judge, instruments)
-
-    def _judge(self, sketches: np.ndarray, facts: np.ndarray) -> list[np.ndarray]:
-        # oneDNN keeps a kernel for every shape that it meets, so few different lengths keep memory flat.
-        extra = -len(facts) % _NOTES_PADDED_TO
-        sketches, facts = np.pad(sketches, ((0, extra), (0, 0), (0, 0))), np.pad(facts, ((0, extra), (0, 0)))
-        facts[len(facts) - extra :, 0] = -1e4  # Out of every real note's reach.
+    def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:
+        inputs = torch.from_numpy(patches).to(self.device, self.dtype), torch.from_numpy(attributes).to(self.device)
         with inferring(self):
-            inputs = torch.from_numpy(sketches).to(self.device, self.dtype), torch.from_numpy(facts).to(self.device)
-            return [output[: len(facts) - extra].cpu().numpy() for output in cast(PartsNetwork, self.parts)(*inputs)]
+            return [output[: len(patches)].cpu().numpy() for output in self.parts.probabilities(*padded_rows(*inputs))]
 
 
-def _learns(network: nn.Module | None) -> bool:
-    return network is not None and any(parameter.requires_grad for parameter in network.parameters())
+def _probabilities(pitched: PitchRolls, drums: DrumRolls) -> dict[str, Tensor]:
+    pitch_traits = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
+    return {
+        "onsets": torch.cat([pitched.onsets, drums[0], pitched.voice[..., :-1]], dim=2).sigmoid(),
+        "sounding": pitched.sounding.sigmoid(),
+        "voice": pitched.voice[..., -1].sigmoid(),
+        "traits": torch.cat([pitch_traits, functional.pad(drums[1][..., None], (0, NUM_TRAITS - 1))], dim=2),
+    }
+
+
+def _frame_onsets(logits: Tensor) -> Tensor:
+    """From [batch, frames, lanes, steps]. An onset halfway between two frames is shared between them."""
+    if logits.shape[-1] == 1:
+        return logits[..., 0]
+    on_the_frame, halfway = logits.sigmoid().unbind(-1)
+    return torch.logit(on_the_frame + (halfway + functional.pad(halfway, (0, 0, 1, -1))) / 2, eps=1e-6)
+
+
+def _completed(labels: dict[str, Any]) -> dict[str, Tensor]:
+    """Labels that were made for an earlier format still train the rolls."""
+    if labels["voice_mask"] is None:
+        labels["voice_mask"] = labels["lane_mask"][:, 0] * (labels["voice_labels"] is not None)
+    if labels["voice_labels"] is None:
+        labels["voice_labels"] = labels["sounding_labels"].new_zeros(*labels["sounding_labels"].shape, 2)
+    if labels["fine_onset_labels"] is None:
+        onsets = torch.cat([labels["onset_labels"], labels["voice_labels"][..., 0]], dim=-1)
+        halfway = (onsets + functional.pad(onsets, (0, 0, -1, 1))) / 2
+        labels["fine_onset_labels"] = torch.stack([onsets, halfway], dim=-1) / ONSET_STEPS
+    return labels
+
+
+def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[str, Tensor], lanes: slice) -> Tensor:
+    mask = labels["lane_mask"][:, None, lanes, None]
+    timing = losses.onset_loss(onsets, labels["fine_onset_labels"][:, :, lanes], mask)
+    return timing + losses.velocity_loss(
+        velocities, *(labels[f"{name}_labels"][..., lanes] for name in ("velocity", "onset"))
+    )
+
+
+def _pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
+    mask, voice_mask = labels["lane_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
+    sung_onsets, sung_cells = labels["fine_onset_labels"][:, :, NUM_LANES:], labels["voice_labels"][..., 1]
+    return (
+        _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES))
+        + losses.sounding_loss(rolls.sounding, labels["sounding_labels"], mask)
+        + _CLASS_WEIGHT * losses.class_loss(rolls.classes, labels["instrument_labels"])
+        + _VOICE_ONSET_WEIGHT * losses.onset_loss(rolls.voice[..., :-1], sung_onsets, voice_mask[..., None])
+        + _VOICE_SOUNDING_WEIGHT * losses.sounding_loss(rolls.voice[..., -1], sung_cells, voice_mask)
+    )

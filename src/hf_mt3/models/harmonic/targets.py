@@ -1,15 +1,28 @@
-"""A segment's notes as the rolls that the harmonic model learns from."""
+"""A segment's notes as the labels that the harmonic model learns from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hf_mt3.music.instruments import CLASS_INDEX, CLASS_NAMES, DRUM_CLASS_INDEX, FINE_INDEX, SINGING_VOICE, class_name
+from hf_mt3.music.instruments import (
+    CLASS_INDEX,
+    CLASS_NAMES,
+    DRUM_CLASS_INDEX,
+    FINE_DRUM_INDEX,
+    FINE_INDEX,
+    SINGING_VOICE,
+    class_name,
+)
 from hf_mt3.music.notes import Note
-from hf_mt3.rolls.harmonic.layout import NUM_LANES
+from hf_mt3.rolls.harmonic.layout import ALL_LANES, NUM_LANES, ONSET_STEPS, drum_lane
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, onset_roll, sounding_frames
 
 UNKNOWN = -100
+NOTE_COLUMNS = ("onset", "offset", "lane", "name", "part", "velocity")
+"""Of `note_labels`. Times are in frames, and the name is an index among the fine instruments or the fine drums."""
+
+Placed = list[tuple[Note, int]]
+"""Notes with their lanes."""
 
 
 def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, np.ndarray]:
@@ -17,35 +30,47 @@ def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame
     pitched = [(note, lane) for note, lane in placed if not note.is_drum]
     sung = [(note, lane) for note, lane in pitched if note.program == SINGING_VOICE]
 
-    def onsets(these: list[tuple[Note, int]], lanes: int) -> np.ndarray:
-        return onset_roll([(note.onset * frame_rate, lane) for note, lane in these], (frames, lanes))
+    def onsets(these: Placed, lanes: int, steps: int = 1) -> np.ndarray:
+        return onset_roll([(note.onset * frame_rate * steps, lane) for note, lane in these], (frames * steps, lanes))
 
-    def cells(these: list[tuple[Note, int]], values: Mapping[Note, int]) -> np.ndarray:
+    def cells(these: Placed, value: Callable[[Note], int]) -> np.ndarray:
         """Where two notes share a cell, the later one has it."""
         roll = np.full((frames, NUM_PITCHES), UNKNOWN)
         for note, lane in these:
-            roll[sounding_frames(note.onset * frame_rate, note.offset * frame_rate), lane] = values[note]
+            roll[sounding_frames(note.onset * frame_rate, note.offset * frame_rate), lane] = value(note)
         return roll
 
     velocities = np.zeros((frames, NUM_LANES), np.float32)
     for note, lane in placed:
         velocities[max(0, int(note.onset * frame_rate)) :, lane] = note.velocity / 127
 
-    players = {note: _player(note) for note, _ in pitched}
-    parts = cells(pitched, players)
+    parts = cells(pitched, _player)
+    fine_onsets = onsets(placed + [(note, NUM_LANES + lane) for note, lane in sung], ALL_LANES, ONSET_STEPS)
+    voice = [onsets(sung, NUM_PITCHES), (cells(sung, _player) != UNKNOWN).astype(np.float32)]
     all_pitched = set(CLASS_NAMES) - {"drums"} <= set(annotated)
     lane_mask = [all_pitched] * NUM_PITCHES + ["drums" in annotated] * (NUM_LANES - NUM_PITCHES)
-    voice = [onsets(sung, NUM_PITCHES), (cells(sung, players) != UNKNOWN).astype(np.float32)]
     return {
         "onset_labels": onsets(placed, NUM_LANES),
         "sounding_labels": (parts != UNKNOWN).astype(np.float32),
         "velocity_labels": velocities,
-        "instrument_labels": cells(pitched, {note: CLASS_INDEX.get(note.program, UNKNOWN) for note in players}),
+        "instrument_labels": cells(pitched, lambda note: CLASS_INDEX.get(note.program, UNKNOWN)),
         "lane_mask": np.array(lane_mask, np.float32),
-        "name_labels": cells(pitched, {note: FINE_INDEX.get(note.program, UNKNOWN) for note in players}),
+        "name_labels": cells(pitched, _name),
         "part_labels": parts,
         "voice_labels": np.stack(voice, axis=-1),
+        "fine_onset_labels": fine_onsets.reshape(frames, ONSET_STEPS, ALL_LANES).transpose(0, 2, 1).copy(),
+        "note_labels": _note_table(placed, frame_rate, rows=4 * frames),
+        "voice_mask": np.array("singing" in annotated, np.float32),
     }
+
+
+def _note_table(placed: Placed, frame_rate: float, rows: int) -> np.ndarray:
+    table = np.full((rows, len(NOTE_COLUMNS)), UNKNOWN, np.float32)
+    for row, (note, lane) in zip(table, placed):
+        # A note that the segment cuts into starts with it, as far as anyone can hear.
+        times = max(0.0, note.onset) * frame_rate, note.offset * frame_rate
+        row[:] = *times, drum_lane(note.pitch) if note.is_drum else lane, _name(note), _player(note), note.velocity
+    return table
 
 
 def _lane(note: Note) -> int | None:
@@ -54,6 +79,10 @@ def _lane(note: Note) -> int | None:
     return note.pitch - LOWEST_PITCH if 0 <= note.pitch - LOWEST_PITCH < NUM_PITCHES else None
 
 
+def _name(note: Note) -> int:
+    return FINE_DRUM_INDEX[note.pitch] if note.is_drum else FINE_INDEX.get(note.program, UNKNOWN)
+
+
 def _player(note: Note) -> int:
     """MIDI files often give each of a pianist's hands a track, which no one can hear."""
-    return note.program + 128 * note.part * (class_name(note.program) != "piano")
+    return note.instrument + 129 * min(note.part, 127) * (class_name(note.instrument) != "piano")

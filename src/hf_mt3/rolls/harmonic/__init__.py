@@ -1,1 +1,1 @@
-"""How the bundled model's rolls become notes, whether PyTorch or ONNX Runtime predicted them."""
+"""From the bundled model's rolls to tracks: note tracking, note classification and instrument clustering."""

@@ -1,44 +1,18 @@
-"""Deciding from all of a piece's notes who really plays in it, so that a solo comes out as one track."""
+"""Whether someone plays at all. One clear passage is enough, however long the rest of the piece is."""
 
 import numpy as np
 
-_SURE = 0.8
-_ENOUGH_SURE_STROKES = 20
+from hf_mt3.audio.harmonic_spectra import FRAME_RATE
+from hf_mt3.rolls.harmonic.layout import Settings
 
 
-def is_played(strengths: np.ndarray, all_strengths: np.ndarray, min_share: float) -> bool:
-    """Whether some strokes, such as all the drums', are a part of the piece and not stray mistakes."""
-    sure, all_sure = (int((values > _SURE).sum()) for values in (strengths, all_strengths))
-    return len(strengths) > 0 and sure >= min(_ENOUGH_SURE_STROKES, min_share * all_sure)
+def passage_evidence(onsets: np.ndarray, log_odds: np.ndarray, settings: Settings) -> float:
+    """The most that any passage's notes, given by onset, say for a track. It must reach `settings.track_cost`."""
+    totals = np.append(0, np.cumsum(np.minimum(log_odds, settings.max_note_evidence)))
+    ends = np.searchsorted(onsets, onsets + settings.passage_seconds * FRAME_RATE)
+    return float((totals[ends] - totals[:-1]).max(initial=0))
 
 
-def softmax(logits: np.ndarray) -> np.ndarray:
-    weights = np.exp(logits - logits.max(-1, keepdims=True))
-    return weights / weights.sum(-1, keepdims=True)
-
-
-def explaining_shares(probabilities: np.ndarray, cost: float, at_least: int = 1) -> np.ndarray:
-    """Each player's share of the piece, from the probabilities [notes, players]. Most shares are zero.
-
-    Players are dropped one at a time, for as long as the rest explain the notes nearly as well: within `cost` in mean
-    log-likelihood. A short clip's few notes are weak evidence, so there a player must add more.
-    """
-    probabilities = probabilities[:: max(1, len(probabilities) // 2000)] + 1e-4 * probabilities.any(0)
-    cost += 1 / len(probabilities)
-    shares, likelihood = _fit(probabilities, probabilities.any(0))
-    shares[shares < 1e-3] = 0
-    while np.count_nonzero(shares) > max(1, at_least):
-        without = [_fit(probabilities, (shares > 0) & (np.arange(len(shares)) != k)) for k in np.flatnonzero(shares)]
-        fewer, its_likelihood = max(without, key=lambda fit: fit[1])
-        if likelihood - its_likelihood > cost:
-            break
-        shares, likelihood = fewer, its_likelihood
-    return shares
-
-
-def _fit(probabilities: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, float]:
-    """The mixture of the `present` players that best explains the notes, by expectation maximisation."""
-    shares = present / present.sum()
-    for _ in range(12):
-        shares = shares * ((1 / (probabilities @ shares)) @ probabilities) / len(probabilities)
-    return shares, float(np.log(probabilities @ shares).mean())
+def log_odds_of(notes: np.ndarray) -> np.ndarray:
+    """That each is a note at all."""
+    return np.log(notes["probability"] / np.maximum(1 - notes["probability"], np.finfo(np.float32).eps))

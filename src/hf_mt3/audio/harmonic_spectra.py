@@ -1,13 +1,23 @@
-"""Log-frequency spectra at several resolutions, relative to the local loudness."""
+"""The bundled model's input features: log-frequency spectra at several resolutions, relative to the local loudness."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hf_mt3.rolls.harmonic.layout import BINS_PER_SEMITONE, HOP_LENGTH, NUM_BINS, SAMPLING_RATE, SPECTRA
-from hf_mt3.rolls.rolls import LOWEST_PITCH
+SAMPLING_RATE = 16_000
+HOP_LENGTH = 512
+FRAME_RATE = SAMPLING_RATE / HOP_LENGTH
 
+BINS_PER_SEMITONE = 3
+NUM_BINS = 296
+"""From just below A0 to 8 kHz. Bin 3k + 1 is centred on a key."""
+
+SPECTRA = ((4096, 0), (2048, 0), (1024, 0), (512, -128), (512, 128))
+"""Window length and offset from the frame's centre. Long windows tell pitches apart; two short ones time the attack."""
+
+_A0 = 21
 _GAIN, _SCALE = 500, 0.4
 _PADDING = 4096
 _LOUDEST_WITHIN = 63
@@ -20,7 +30,7 @@ _CACHED_SAMPLES = 2**17
 _BAND_EDGES = (188, 224, 260)
 
 
-def harmonic_features(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def harmonic_spectra(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The features [frames, 296 bins, 5 spectra] of a mono waveform, and the loudness [frames] that divides them."""
     frames = -(-len(waveform) // HOP_LENGTH)
     padded = np.pad(waveform.astype(np.float32, copy=False), _PADDING)
@@ -39,6 +49,17 @@ def harmonic_features(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def magnitudes_of(features: np.ndarray, loudness: np.ndarray) -> np.ndarray:
     """Undoes the features' scaling. A full-scale sine has a magnitude of about 1."""
     return np.expm1(features / _SCALE) * loudness / _GAIN
+
+
+def with_gain(features: np.ndarray, decibels: np.ndarray) -> np.ndarray:
+    """The features of a sound that is so much louder in each bin, at the same loudness."""
+    return _SCALE * np.log(1 + (np.exp(features / _SCALE) - 1) * 10 ** (decibels / 20))
+
+
+def harmonic_bins(harmonics: Sequence[float]) -> np.ndarray:
+    """The bins around these multiples of a pitch, counted from its own first bin."""
+    centres = np.round(12 * BINS_PER_SEMITONE * np.log2(harmonics)).astype(int)
+    return np.add.outer(centres, np.arange(BINS_PER_SEMITONE)).ravel()
 
 
 def _magnitudes(cuts: np.ndarray) -> np.ndarray:
@@ -65,7 +86,7 @@ def _window(size: int) -> np.ndarray:
 @cache
 def _filters(size: int) -> list[tuple[slice, np.ndarray]]:
     """Triangles on the pitch scale, never narrower than an FFT bin; in bands, since nearly all weights are zero."""
-    pitches = LOWEST_PITCH + (np.arange(NUM_BINS) - 1) / BINS_PER_SEMITONE
+    pitches = _A0 + (np.arange(NUM_BINS) - 1) / BINS_PER_SEMITONE
     centres = 440 * 2 ** ((pitches - 69) / 12) * size / SAMPLING_RATE
     widths = np.maximum(centres * (2 ** (1 / 12 / BINS_PER_SEMITONE) - 1), 1)
     weights = np.maximum(1 - np.abs(np.arange(size // 2 + 1)[:, None] - centres) / widths, 0).astype(np.float32)

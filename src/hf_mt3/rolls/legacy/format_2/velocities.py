@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hf_mt3.rolls.harmonic.layout import FRAME_RATE, NUM_LANES
-from hf_mt3.rolls.tracker import Stroke
+from hf_mt3.audio.harmonic_spectra import FRAME_RATE
+from hf_mt3.rolls.harmonic.layout import NUM_LANES
+from hf_mt3.rolls.note_tracking import NoteCandidate
 
 _DECIBELS_PER_DECADE = 40
 """General MIDI's curve: half the velocity is 12 dB softer."""
@@ -20,9 +21,9 @@ _NEIGHBOURS, _NEARBY_SECONDS, _NEARBY_DECIBELS = 12, 0.5, 12
 _TOGETHER_SECONDS = 0.04
 
 
-def force_of(stroke: Stroke) -> float:
+def force_of(candidate: NoteCandidate) -> float:
     """In decibels."""
-    return stroke.traits.level + _TILT * (stroke.lane % NUM_LANES)
+    return candidate.features.level + _TILT * (candidate.lane % NUM_LANES)
 
 
 def full_force(forces: Sequence[float]) -> float:
@@ -31,16 +32,22 @@ def full_force(forces: Sequence[float]) -> float:
     return max(force + _DECIBELS_PER_DECADE * np.log10(127 / its) for force, its in ((usual, _USUAL), (loud, _LOUD)))
 
 
-def note_velocities(strokes: Sequence[Stroke], full: float) -> list[int]:
-    """For one player's strokes, by onset.
+def note_velocities(candidates: Sequence[NoteCandidate], full: float) -> list[int]:
+    """For one player's candidates, by onset.
 
     A room makes single pitches several decibels louder or softer, so the notes nearby count too; but not those across a
     sudden change.
     """
-    forces, lanes = np.array([force_of(stroke) for stroke in strokes]), np.array([s.lane % NUM_LANES for s in strokes])
-    times, own = np.array([stroke.onset for stroke in strokes]) / FRAME_RATE, np.arange(len(strokes))[:, None]
+    forces, lanes = (
+        np.array([force_of(candidate) for candidate in candidates]),
+        np.array([s.lane % NUM_LANES for s in candidates]),
+    )
+    times, own = (
+        np.array([candidate.onset for candidate in candidates]) / FRAME_RATE,
+        np.arange(len(candidates))[:, None],
+    )
     others = own + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    exists, others = (others >= 0) & (others < len(strokes)), others.clip(0, len(strokes) - 1)
+    exists, others = (others >= 0) & (others < len(candidates)), others.clip(0, len(candidates) - 1)
 
     apart, unlike = times[others] - times[own], forces[others] - forces[own]
     weights = exists * np.exp(-np.square(apart / _NEARBY_SECONDS) - (unlike / _NEARBY_DECIBELS) ** 4)
@@ -51,9 +58,9 @@ def note_velocities(strokes: Sequence[Stroke], full: float) -> list[int]:
     return _velocities(127, heard - full)
 
 
-def drum_velocities(hits: Sequence[Stroke], loudest_passage: float) -> list[int]:
-    within_passage = 127 * np.array([hit.traits.velocity for hit in hits])
-    return _velocities(within_passage, np.array([hit.traits.passage for hit in hits]) - loudest_passage)
+def drum_velocities(hits: Sequence[NoteCandidate], loudest_passage: float) -> list[int]:
+    within_passage = 127 * np.array([hit.features.velocity for hit in hits])
+    return _velocities(within_passage, np.array([hit.features.passage for hit in hits]) - loudest_passage)
 
 
 def _velocities(full: np.ndarray | int, decibels: np.ndarray) -> list[int]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hf_mt3.rolls.harmonic.layout import NUM_LANES
-from hf_mt3.rolls.tracker import Stroke
+from hf_mt3.rolls.note_tracking import NoteCandidate
 
 _SMOOTHED_FRAMES = 3
 _LEAST_SOUNDING = 0.3
@@ -46,47 +46,49 @@ def sung_lanes(voice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return onsets, sounding
 
 
-def one_at_a_time(strokes: Sequence[Stroke]) -> list[Stroke]:
+def one_at_a_time(candidates: Sequence[NoteCandidate]) -> list[NoteCandidate]:
     """Each ends by the time the next begins. Of two that begin together, the longer stays."""
-    line: list[Stroke] = []
-    for stroke in sorted(strokes, key=lambda stroke: stroke.onset):
-        if line and stroke.onset - line[-1].onset < 1.5:
-            line[-1] = max(line[-1], stroke, key=lambda its: its.offset)
+    line: list[NoteCandidate] = []
+    for candidate in sorted(candidates, key=lambda candidate: candidate.onset):
+        if line and candidate.onset - line[-1].onset < 1.5:
+            line[-1] = max(line[-1], candidate, key=lambda its: its.offset)
             continue
         if line:
-            line[-1].offset = min(line[-1].offset, stroke.onset)
-        line.append(stroke)
+            line[-1].offset = min(line[-1].offset, candidate.onset)
+        line.append(candidate)
     return line
 
 
-def with_pauses_filled(line: list[Stroke], others: Sequence[Stroke]) -> list[Stroke]:
+def with_pauses_filled(line: list[NoteCandidate], others: Sequence[NoteCandidate]) -> list[NoteCandidate]:
     """Adds those of the `others` that lie almost wholly in the line's pauses."""
 
-    def is_free(stroke: Stroke) -> bool:
-        shared = sum(min(it.offset, stroke.offset) - max(it.onset, stroke.onset) for it in overlapping(stroke, line))
-        return shared <= _MOST_SHARED * (stroke.offset - stroke.onset)
+    def is_free(candidate: NoteCandidate) -> bool:
+        shared = sum(
+            min(it.offset, candidate.offset) - max(it.onset, candidate.onset) for it in overlapping(candidate, line)
+        )
+        return shared <= _MOST_SHARED * (candidate.offset - candidate.onset)
 
     return one_at_a_time([*line, *filter(is_free, others)])
 
 
-def without_wavering(line: Sequence[Stroke]) -> list[Stroke]:
+def without_wavering(line: Sequence[NoteCandidate]) -> list[NoteCandidate]:
     """A faint onset on the pitch that is being sung goes on with that note, and a short faint note is a scoop."""
-    notes: list[Stroke] = []
-    for stroke in line:
-        is_faint = stroke.strength < _CLEAR_ONSET
+    notes: list[NoteCandidate] = []
+    for candidate in line:
+        is_faint = candidate.strength < _CLEAR_ONSET
         if (
             is_faint
             and notes
-            and (notes[-1].lane - stroke.lane) % NUM_LANES == 0
-            and stroke.onset - notes[-1].offset < 2
+            and (notes[-1].lane - candidate.lane) % NUM_LANES == 0
+            and candidate.onset - notes[-1].offset < 2
         ):
-            notes[-1].offset = stroke.offset
-        elif not is_faint or stroke.offset - stroke.onset >= _LONGEST_SCOOP:
-            notes.append(stroke)
+            notes[-1].offset = candidate.offset
+        elif not is_faint or candidate.offset - candidate.onset >= _LONGEST_SCOOP:
+            notes.append(candidate)
     return notes
 
 
-def overlapping(stroke: Stroke, line: Sequence[Stroke]) -> Sequence[Stroke]:
-    """The notes of a line that sound during a stroke."""
-    first = bisect_right(line, stroke.onset, key=lambda its: its.offset)
-    return line[first : bisect_left(line, stroke.offset, key=lambda its: its.onset)]
+def overlapping(candidate: NoteCandidate, line: Sequence[NoteCandidate]) -> Sequence[NoteCandidate]:
+    """The notes of a line that sound during a candidate."""
+    first = bisect_right(line, candidate.onset, key=lambda its: its.offset)
+    return line[first : bisect_left(line, candidate.offset, key=lambda its: its.onset)]

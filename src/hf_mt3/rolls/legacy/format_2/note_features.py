@@ -1,14 +1,14 @@
-"""From the harmonic networks' rolls to strokes, with all that later steps need to know of each."""
+"""From the harmonic networks' rolls to candidates, with all that later steps need to know of each."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from hf_mt3.audio.harmonic_spectra import BINS_PER_SEMITONE, NUM_BINS, magnitudes_of
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX
-from hf_mt3.rolls.harmonic.features import magnitudes_of
-from hf_mt3.rolls.harmonic.layout import BINS_PER_SEMITONE, NUM_BINS, NUM_LANES
-from hf_mt3.rolls.harmonic.sketches import sketch_frames, spectral_sketches
-from hf_mt3.rolls.harmonic.sung_line import sung_lanes
+from hf_mt3.rolls.harmonic.layout import NUM_LANES
+from hf_mt3.rolls.legacy.format_2.patches import patch_frames, spectral_patches
+from hf_mt3.rolls.legacy.format_2.sung_line import sung_lanes
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
 _HI_HATS = [NUM_PITCHES + DRUM_CLASS_INDEX[pitch] for pitch in (42, 46)]
@@ -19,14 +19,14 @@ _DECAY_FRAMES = 20
 
 
 @dataclass
-class Heard:
-    """A stroke's traits. Levels are in decibels."""
+class NoteFeatures:
+    """A candidate's traits. Levels are in decibels."""
 
     passage: float
     """The level of the seconds around it."""
     level: float = 0.0
     """Of a note's own harmonics."""
-    sketch: np.ndarray | None = None
+    patch: np.ndarray | None = None
     """For the parts network."""
     velocity: float = 0.0
     """Of a drum, from 0 to 1, as the network hears it within its passage."""
@@ -40,7 +40,7 @@ def harmonic_rolls(
     """One window's predictions. The lead `voice` gets a lane of its own for each pitch, after the drums'."""
     hats = onsets[:, _HI_HATS]
     nearby = np.stack([np.convolve(np.pad(lane, 2), np.ones(5), "valid") for lane in hats.T], axis=1)
-    # A stroke is closed or open, never both: the two lanes' evidence goes to the one that has more of it nearby.
+    # A candidate is closed or open, never both: the two lanes' evidence goes to the one that has more of it nearby.
     onsets[:, _HI_HATS] = hats.sum(1, keepdims=True) * np.eye(2)[nearby.argmax(1)]
     sounding = np.pad(sounding, ((0, 0), (0, NUM_LANES - NUM_PITCHES)))
     if voice is not None:
@@ -48,10 +48,10 @@ def harmonic_rolls(
     return Rolls(onsets, sounding, traits, extras)
 
 
-def describe(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[Heard]:
+def describe(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[NoteFeatures]:
     """For rolls whose extras are the `spectra`, their `loudness`, and the pitch network's `cells`."""
     spectra, loudness, cells = (rolls.extras[name] for name in ("spectra", "loudness", "cells"))
-    heard = [Heard(passage) for passage in _decibels(loudness[starts + 1]).tolist()]
+    heard = [NoteFeatures(passage) for passage in _decibels(loudness[starts + 1]).tolist()]
     is_played, is_sung = lanes < NUM_PITCHES, lanes >= NUM_LANES
 
     notes = np.flatnonzero(is_played | is_sung)
@@ -59,10 +59,10 @@ def describe(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[Heard]
         heard[index].level = level
 
     at, pitches = starts[is_played], lanes[is_played]
-    hidden = cells[sketch_frames(at, len(cells)), pitches[:, None]]
-    sketches = np.concatenate([hidden, spectral_sketches(spectra, at, pitches)], axis=-1)
-    for index, sketch in zip(np.flatnonzero(is_played), sketches):
-        heard[index].sketch = sketch
+    hidden = cells[patch_frames(at, len(cells)), pitches[:, None]]
+    patches = np.concatenate([hidden, spectral_patches(spectra, at, pitches)], axis=-1)
+    for index, patch in zip(np.flatnonzero(is_played), patches):
+        heard[index].patch = patch
 
     hits = np.flatnonzero(~is_played & ~is_sung)
     velocities = rolls.traits[starts[hits], lanes[hits], 0].tolist()

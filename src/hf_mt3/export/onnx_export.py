@@ -10,13 +10,15 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
+from hf_mt3.bundled import GRAPH_NAMES
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, atomic_file
 from hf_mt3.metre.features import NUM_FEATURES, NUM_KEY_FEATURES
+from hf_mt3.models.harmonic.legacy import formats as legacy
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
 from hf_mt3.models.metre.modeling_metre import MetreModel
-from hf_mt3.rolls.harmonic.layout import NUM_BINS, SPECTRA
-from hf_mt3.rolls.harmonic.sketches import SKETCH_FRAMES, SKETCH_SIZE
+from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, PATCH_FRAMES, PATCH_SIZE
 
 _OPSET = 17
 
@@ -24,23 +26,21 @@ _OPSET = 17
 class _HarmonicGraph(nn.Module):
     """Both stages in one file. They share no input, so a caller gives the one that it does not need a single row."""
 
-    axes = {
-        **{name: {1: "frames"} for name in ("spectra", "onsets", "sounding", "traits", "cells", "voice")},
-        **{name: {0: "notes"} for name in ("sketches", "facts", "players", "names", "real")},
-    }
-    outputs = ("onsets", "sounding", "traits", "cells", "voice", "players", "names", "real")
-
     def __init__(self, model: Any) -> None:
         super().__init__()
-        self.model = model
-        self.inputs = {
-            "spectra": torch.zeros(1, 40, NUM_BINS, len(SPECTRA)),
-            "sketches": torch.zeros(7, len(SKETCH_FRAMES), model.config.hidden_size + SKETCH_SIZE),
-            "facts": torch.zeros(7, 4),
-        }
+        self.model, names = model, GRAPH_NAMES[model.config.format_version]
+        patch = (len(PATCH_FRAMES), PATCH_SIZE)
+        attributes = len(ATTRIBUTES)
+        if model.config.is_legacy:
+            patch, attributes = legacy.classifier_input_sizes(model.config)
+        examples = torch.zeros(1, 40, NUM_BINS, len(SPECTRA)), torch.zeros(7, *patch), torch.zeros(7, attributes)
+        self.inputs = dict(zip(("spectra", *names.note_inputs), examples))
+        self.outputs = names.rolls + names.note_outputs
+        self.axes = {name: {1: "frames"} for name in ("spectra", *names.rolls)}
+        self.axes |= {name: {0: "notes"} for name in names.note_inputs + names.note_outputs}
 
-    def forward(self, spectra: Tensor, sketches: Tensor, facts: Tensor) -> tuple[Tensor, ...]:
-        return *self.model.probabilities(spectra).values(), *self.model.parts(sketches, facts)
+    def forward(self, spectra: Tensor, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
+        return *self.model.probabilities(spectra).values(), *self.model.parts.probabilities(patches, attributes)
 
 
 class _MetreGraph(nn.Module):
@@ -70,7 +70,7 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
     if not isinstance(model, HarmonicModel | MetreModel):
         raise InputError(f"only the bundled architecture can be exported, and this is {model.config.family}")
     if int8 and isinstance(model, HarmonicModel):
-        from hf_mt3.checkpoints.quantising import in_int8, ready_for_int8
+        from hf_mt3.export.quantization import in_int8, ready_for_int8
 
         graph = _HarmonicGraph(ready_for_int8(model))
         exported = in_int8(_traced(graph), {name: example.numpy() for name, example in graph.inputs.items()})
@@ -102,7 +102,8 @@ def _traced(graph: _HarmonicGraph | _MetreGraph) -> Any:
 
 
 def settings_of(model: Any) -> dict[str, Any]:
-    return {name: getattr(model.config, name) for name in ("model_type", *type(model.config).__annotations__)}
+    own = ("model_type", *type(model.config).__annotations__)
+    return {name: value for name, value in sorted(model.config.to_dict().items()) if name in own}
 
 
 def weights_digest(model: nn.Module) -> str:

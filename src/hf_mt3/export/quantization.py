@@ -13,12 +13,11 @@ import onnxruntime
 import torch
 from onnxruntime import quantization
 
+from hf_mt3.audio.harmonic_spectra import SAMPLING_RATE, harmonic_spectra
 from hf_mt3.audio.recording import load_audio
 from hf_mt3.bundled import DEMO
-from hf_mt3.checkpoints.graph_layers import use_graph_layers
-from hf_mt3.checkpoints.rounding import round_convolutions
-from hf_mt3.rolls.harmonic.features import harmonic_features
-from hf_mt3.rolls.harmonic.layout import SAMPLING_RATE
+from hf_mt3.export.gptq import round_convolutions
+from hf_mt3.export.onnx_layers import use_graph_layers
 
 _MOVES = ("Transpose", "Reshape", "Gather")
 _LARGEST_WEIGHT = 64
@@ -41,6 +40,8 @@ def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
     makers = {output: node for node in graph.graph.node for output in node.output}
     nodes = convolutions + [move for node in convolutions for move in _gathering_before(node, makers)]
 
+    products = _classifier_products(graph)
+
     logging.disable(logging.WARNING)  # It advises a preparation that this graph does not need.
     try:
         with TemporaryDirectory() as folder:
@@ -55,9 +56,24 @@ def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
                 reduce_range=True,
                 extra_options={"ForceQuantizeNoInputCheck": True},
             )
+            # The classifier's ranges depend on the notes, so they are measured as it runs.
+            quantization.quantize_dynamic(
+                Path(folder, "int8.onnx"),
+                Path(folder, "int8.onnx"),
+                nodes_to_quantize=[node.name + ending for node in products for ending in ("", "_MatMul")],
+                op_types_to_quantize=["MatMul"],
+                per_channel=True,
+                reduce_range=True,
+            )
             return _fused(Path(folder, "int8.onnx"))
     finally:
         logging.disable(logging.NOTSET)
+
+
+def _classifier_products(graph: Any) -> list[Any]:
+    """Its large linear layers, under the names that they have once the quantizer has split off their biases."""
+    linear = [node for node in graph.graph.node if node.op_type in ("MatMul", "Gemm")]
+    return [node for node in linear if node.name.startswith(("/patches/", "/attention/layers"))]
 
 
 def _fused(path: Path) -> Any:
@@ -93,7 +109,7 @@ class _Examples(quantization.CalibrationDataReader):
 
 
 def _example_spectra() -> Iterator[np.ndarray]:
-    return (harmonic_features(sound)[0][None] for sound in _sounds())
+    return (harmonic_spectra(sound)[0][None] for sound in _sounds())
 
 
 def _sounds() -> Iterator[np.ndarray]:

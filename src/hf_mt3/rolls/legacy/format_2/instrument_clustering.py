@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from hf_mt3.music.instruments import FINE_INSTRUMENTS, PROGRAMS_BY_NAME, class_name
-from hf_mt3.rolls.harmonic.evidence import explaining_shares, softmax
-from hf_mt3.rolls.harmonic.judging import Judged
-from hf_mt3.rolls.harmonic.linkage import average_linkage
+from hf_mt3.rolls.legacy.format_2.note_classification import ClassifiedNote
+from hf_mt3.rolls.legacy.mixtures import explaining_shares, softmax
+from hf_mt3.rolls.linkage import average_linkage
 
 _PROGRAMS = np.array([programs[0] for programs in FINE_INSTRUMENTS.values()])
 _CLASSES = np.array([class_name(program) for program in _PROGRAMS.tolist()])
@@ -17,7 +17,7 @@ _SAME_CLASS = (_CLASSES[:, None] == _CLASSES).astype(np.float32)
 
 _SAME_PLAYER = 0.58
 """The mean likeness of two groups' notes, above which they are one player's."""
-_SAME_NAMESAKE = 0.45
+_SAME_PROGRAM = 0.45
 """The same for groups that get one name."""
 _SINGLE = ("piano", "singing", "bass")
 """Classes in which a second player of one name is rarer than a mistake."""
@@ -40,12 +40,12 @@ class Players:
     names: np.ndarray
     """[players, fine instruments]: likewise."""
 
-    def tracks_of(self, notes: Sequence[Judged]) -> list[tuple[int, int]]:
+    def tracks_of(self, notes: Sequence[ClassifiedNote]) -> list[tuple[int, int]]:
         players = _fits(*_arrays(notes), self.vectors, self.names).argmax(1) if notes else ()
         return [self.tracks[player] for player in players]
 
 
-def find_players(notes: Sequence[Judged], instruments: Sequence[str] | None) -> Players | None:
+def find_players(notes: Sequence[ClassifiedNote], instruments: Sequence[str] | None) -> Players | None:
     """With `instruments`, only those can be named. None if there is no note, or nothing that could have played it."""
     wanted = [_is_one_of(name) for name in instruments or () if name != "drums"]
     if not notes or (instruments and not wanted):
@@ -58,9 +58,9 @@ def find_players(notes: Sequence[Judged], instruments: Sequence[str] | None) -> 
     vectors, names = _arrays(notes)
     groups = _groups(vectors, names, len(required))
     chosen = _named(_means(names, groups), allowed, required, [len(group) for group in groups])
-    groups, chosen = _without_namesakes(groups, chosen, vectors, required)
+    groups, chosen = _merge_same_program(groups, chosen, vectors, required)
 
-    pitches = _means(np.array([note.stroke.lane for note in notes]), groups)
+    pitches = _means(np.array([note.candidate.lane for note in notes]), groups)
     parts = [int(((np.array(chosen) == name) & (pitches > pitch)).sum()) for name, pitch in zip(chosen, pitches)]
     return Players(list(zip(_PROGRAMS[chosen].tolist(), parts)), _means(vectors, groups), _means(names, groups))
 
@@ -96,7 +96,7 @@ def _named(names: np.ndarray, allowed: np.ndarray, required: list[np.ndarray], s
     return chosen.tolist()
 
 
-def _without_namesakes(
+def _merge_same_program(
     groups: list[np.ndarray], chosen: list[int], vectors: np.ndarray, required: list[np.ndarray]
 ) -> tuple[list[np.ndarray], list[int]]:
     """Joins groups of one name unless they are plainly different players, or the line-up has that many."""
@@ -106,7 +106,7 @@ def _without_namesakes(
         if required:
             theirs = _joined(theirs, vectors, np.inf, most=max(1, sum(entry[name] for entry in required)))
         else:
-            theirs = _joined(theirs, vectors, _SAME_NAMESAKE, most=1 if _CLASSES[name] in _SINGLE else len(theirs))
+            theirs = _joined(theirs, vectors, _SAME_PROGRAM, most=1 if _CLASSES[name] in _SINGLE else len(theirs))
         joined += theirs
         names += [name] * len(theirs)
     return joined, names
@@ -127,7 +127,7 @@ def _is_one_of(name: str) -> np.ndarray:
     return np.isin(_PROGRAMS, PROGRAMS_BY_NAME[name])
 
 
-def _arrays(notes: Sequence[Judged]) -> tuple[np.ndarray, np.ndarray]:
+def _arrays(notes: Sequence[ClassifiedNote]) -> tuple[np.ndarray, np.ndarray]:
     return np.array([note.player for note in notes]), np.array([note.names for note in notes])
 
 

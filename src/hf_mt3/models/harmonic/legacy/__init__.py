@@ -1,0 +1,1 @@
+"""What `harmonic` models of formats 1 and 2 have in place of the note classifier."""

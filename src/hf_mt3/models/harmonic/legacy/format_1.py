@@ -1,0 +1,55 @@
+"""Format 1: each cell names its class, and a class is a track."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from hf_mt3.audio.harmonic_spectra import NUM_BINS
+from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
+from hf_mt3.models.harmonic.networks import PitchNetwork, PitchRolls
+from hf_mt3.music.instruments import CLASS_PROGRAMS
+from hf_mt3.rolls.harmonic.layout import STACK_SIZE
+from hf_mt3.rolls.rolls import RARITY
+
+
+class NamingPitchNetwork(PitchNetwork):
+    def __init__(self, config: HarmonicConfig) -> None:
+        super().__init__(config)
+        del self.sources
+        self.instruments = InstrumentHead(config)
+
+    def forward(self, spectra: Tensor, notes: Tensor | None = None) -> PitchRolls:
+        """It gives class logits only at the cells `notes`, or else at those of its own notes, and has no voice."""
+        stack = self.stack(spectra)
+        cells = self.encode(stack)
+        onsets, sounding, velocities = self.head(cells).float().unbind(-1)
+        onsets, sounding = onsets - RARITY, sounding - RARITY
+        chosen = (sounding > -1) | (onsets > -2) if notes is None else notes
+        classes = self.instruments(cells, stack, spectra, chosen).float()
+        return PitchRolls(onsets[..., None], sounding, velocities.sigmoid(), classes, cells[..., :0], cells)
+
+
+class InstrumentHead(nn.Module):
+    """Names a cell's instrument from its harmonics, its frame's spectrum, and the window's other notes."""
+
+    def __init__(self, config: HarmonicConfig) -> None:
+        super().__init__()
+        size = config.timbre_size
+        self.timbre = nn.Linear(config.hidden_size + 2 * STACK_SIZE + NUM_BINS // 4, size)
+        self.window = nn.Linear(size, size)
+        self.hidden = nn.Linear(size, size)
+        self.output = nn.Linear(size, len(CLASS_PROGRAMS))
+
+    def forward(self, cells: Tensor, stack: Tensor, spectra: Tensor, chosen: Tensor) -> Tensor:
+        """Logits for the `chosen` cells, and zeros elsewhere: few cells hold a note, so this stays cheap."""
+        found = chosen.nonzero()
+        # oneDNN keeps a kernel for every shape that it meets, so few different lengths keep memory flat.
+        window, frame, pitch = index = functional.pad(found, (0, 0, 0, -len(found) % 1024)).unbind(1)
+        change = stack[index] - stack[window, (frame - 2).clamp_min(0), pitch]
+        outline = spectra[..., 2].unflatten(2, (-1, 4)).mean(-1)[window, frame]
+        timbres = self.timbre(torch.cat([cells[index], stack[index] - 0.7, 2 * change, outline - 0.7], dim=1)).relu()
+        membership = functional.one_hot(window, len(cells)).T.to(timbres.dtype)
+        membership[:, len(found) :] = 0
+        average = membership @ timbres / membership.sum(1, keepdim=True).clamp_min(1)
+        logits = self.output((self.hidden(timbres) + membership.T @ self.window(average)).relu())
+        return logits.new_zeros(*chosen.shape, logits.shape[-1]).index_put_(found.unbind(1), logits[: len(found)])

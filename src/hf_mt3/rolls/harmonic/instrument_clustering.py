@@ -1,0 +1,100 @@
+"""Instrument clustering: a piece's notes are grouped into players, and each player is named from all of theirs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from hf_mt3.rolls.harmonic.evidence import passage_evidence
+from hf_mt3.rolls.harmonic.layout import Settings
+from hf_mt3.rolls.harmonic.line_up import LineUp
+from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS
+from hf_mt3.rolls.linkage import average_linkage
+
+_TINY = 1e-4
+
+
+@dataclass(frozen=True)
+class Players:
+    instruments: list[int]
+    """Each one's index among the fine instruments."""
+    embeddings: np.ndarray
+    probabilities: np.ndarray
+    """The means over each one's notes."""
+
+    @classmethod
+    def of(cls, notes: np.ndarray, clusters: Sequence[np.ndarray], line_up: LineUp) -> "Players":
+        embeddings, probabilities = (_means(notes[name], clusters) for name in ("embedding", "instruments"))
+        return cls(line_up.name(probabilities, list(map(len, clusters))), embeddings, probabilities)
+
+    def log_likelihoods(self, notes: np.ndarray, settings: Settings) -> np.ndarray:
+        """[notes, players], up to a constant for each note."""
+        similarity = notes["embedding"].astype(np.float32) @ self.embeddings.T
+        same_instrument = notes["instruments"].astype(np.float32) @ self.probabilities.T
+        return EMBEDDING_SHARPNESS * similarity + settings.name_weight * np.log(same_instrument + _TINY)
+
+
+def find_players(notes: np.ndarray, line_up: LineUp, settings: Settings) -> Players:
+    """For `CLASSIFIED` notes, by onset."""
+    clusters = cluster_notes(notes["embedding"], settings.merge_similarity, at_least=len(line_up.required))
+    clusters = drop_unsupported(notes, clusters, line_up, settings)
+    clusters = merge_same_program(notes, clusters, line_up, settings.same_program_similarity)
+    return Players.of(notes, clusters, line_up)
+
+
+def cluster_notes(embeddings: np.ndarray, merge_similarity: float, at_least: int) -> list[np.ndarray]:
+    """The indices of each cluster. Where the line-up has more players, the similarity is raised until they appear."""
+    for similarity in np.linspace(merge_similarity, 1, 10):
+        clusters = average_linkage(embeddings.astype(np.float32), similarity)
+        if sum(len(cluster) > 1 for cluster in clusters) >= at_least:
+            break
+    return clusters
+
+
+def drop_unsupported(
+    notes: np.ndarray, clusters: list[np.ndarray], line_up: LineUp, settings: Settings
+) -> list[np.ndarray]:
+    """A cluster stays if, in some passage, it explains the notes clearly better than the others can.
+
+    The weakest goes first, and its notes then speak for the next best.
+    """
+    clusters, fewest = sorted(clusters, key=len, reverse=True), max(1, len(line_up.required))
+    could_stay = sum(len(cluster) * settings.max_note_evidence >= settings.track_cost for cluster in clusters)
+    likelihoods = Players.of(notes, clusters[: max(fewest, could_stay)], line_up).log_likelihoods(notes, settings)
+    while likelihoods.shape[1] > fewest:
+        best, (second, first) = likelihoods.argmax(1), np.partition(likelihoods, -2, axis=1)[:, -2:].T
+        evidence = [
+            passage_evidence(notes["onset"][best == player], (first - second)[best == player], settings)
+            for player in range(likelihoods.shape[1])
+        ]
+        if min(evidence) >= settings.track_cost:
+            break
+        likelihoods = np.delete(likelihoods, np.argmin(evidence), axis=1)
+    best = likelihoods.argmax(1)
+    return [np.flatnonzero(best == player) for player in np.unique(best)]
+
+
+def merge_same_program(
+    notes: np.ndarray, clusters: list[np.ndarray], line_up: LineUp, least_similarity: float
+) -> list[np.ndarray]:
+    """Clusters that get one name become one, unless they are plainly different players or the line-up has so many."""
+    while True:
+        players = Players.of(notes, clusters, line_up)
+        names, similarity = players.instruments, players.embeddings @ players.embeddings.T
+        mergeable = [
+            (first, second)
+            for first, second in combinations(range(len(clusters)), 2)
+            if names[first] == names[second]
+            and line_up.has_no_room(
+                names[first], names.count(names[first]), similarity[first, second] >= least_similarity
+            )
+        ]
+        if not mergeable:
+            return clusters
+        first, second = max(mergeable, key=lambda pair: similarity[pair])
+        clusters[first] = np.concatenate([clusters[first], clusters.pop(second)])
+
+
+def _means(values: np.ndarray, clusters: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([values[cluster].mean(0, dtype=np.float32) for cluster in clusters])

@@ -1,0 +1,91 @@
+"""One window's predictions as rolls in which every place where a note may start is marked.
+
+The thresholds are low, since the note classifier has the last word.
+"""
+
+import numpy as np
+
+from hf_mt3.rolls.harmonic.layout import (
+    ALL_LANES,
+    CLOSED_HI_HAT,
+    NUM_LANES,
+    ONSET_STEPS,
+    OPEN_HI_HAT,
+    Settings,
+    is_drum,
+)
+from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
+
+ONSET_REACH = 2
+"""Frames between an onset and the start of its sound, or between a found onset and the true one."""
+_UNHEARD = 1e-3
+"""The strength of a note that begins to sound without an onset."""
+
+
+def candidate_rolls(
+    settings: Settings,
+    onsets: np.ndarray,
+    sounding: np.ndarray,
+    voice: np.ndarray,
+    traits: np.ndarray,
+    spectra: np.ndarray,
+    loudness: np.ndarray,
+) -> Rolls:
+    """The arrays are what `HarmonicModel.probabilities` gives for one window, and its input features."""
+    traits[:, NUM_PITCHES:, 1 : 1 + NUM_LANES - NUM_PITCHES] = onsets[:, None, NUM_PITCHES:NUM_LANES].sum(-1)
+    onsets[:, CLOSED_HI_HAT] += onsets[:, OPEN_HI_HAT]  # A stroke is one or the other, and the classifier says which.
+    onsets[:, OPEN_HI_HAT] = 0
+    thresholds = np.where(is_drum(np.arange(ALL_LANES)), settings.drum_threshold, settings.onset_threshold)
+    strengths, shifts = _peaks(onsets, thresholds)
+
+    line = _sung_line(voice, strengths[:, NUM_LANES:], settings.voice_threshold)
+    strengths[:, NUM_LANES:] *= line
+    sounding = np.concatenate([sounding, np.zeros((len(line), NUM_LANES - NUM_PITCHES), np.float32), line], axis=1)
+    strengths[_unheard_onsets(sounding >= settings.sounding_threshold, strengths > 0)] = _UNHEARD
+    return Rolls(
+        strengths, sounding, traits, {"shifts": shifts, "voice": voice, "spectra": spectra, "loudness": loudness}
+    )
+
+
+def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
+    """For the note tracker."""
+    return rolls.onsets, rolls.extras["shifts"]
+
+
+def _peaks(onsets: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From [frames, lanes, steps]: each peak's summed probability and its centre, both in the frame that it lies in."""
+    steps = np.pad(onsets.transpose(0, 2, 1).reshape(-1, onsets.shape[1]), ((2, 2), (0, 0)))
+    smooth = steps[:-2] + 2 * steps[1:-1] + steps[2:]
+    here = smooth[1:-1]
+    at, lanes = np.nonzero((here > smooth[:-2]) & (here >= smooth[2:]) & (here > thresholds / 2))
+    around = steps[at[:, None] + np.arange(5), lanes[:, None]]
+    centres = at + (around[:, 3] - around[:, 1]) / around[:, 1:4].sum(1)
+
+    strengths, shifts = np.zeros((2, *onsets.shape[:2]), np.float32)
+    frames, sums = at // ONSET_STEPS, around.sum(1)
+    strengths[frames, lanes] = sums * (sums >= thresholds[lanes])
+    shifts[frames, lanes] = (centres / ONSET_STEPS - frames) * (sums >= thresholds[lanes])
+    return strengths, shifts
+
+
+def _sung_line(voice: np.ndarray, strengths: np.ndarray, threshold: float) -> np.ndarray:
+    """[frames, 88]: the singer's likeliest pitch, each time from the onset that announces it."""
+    padded = np.pad(voice, ((1, 1), (0, 0)), "edge")
+    smooth = (padded[:-2] + padded[1:-1] + padded[2:]) / 3
+    # A voice between two keys divides its probability between them.
+    frames, best = np.arange(len(voice)), smooth.argmax(1)
+    nearby = np.pad(smooth, ((0, 0), (1, 1)))[frames[:, None], best[:, None] + np.arange(3)].sum(1)
+    line = np.zeros(voice.shape, np.float32)
+    line[frames, best] = nearby > threshold
+    for frame, pitch in zip(*np.nonzero(strengths)):
+        ahead = line[frame : frame + ONSET_REACH + 1, pitch]
+        ahead[: ahead.argmax()] = 1
+    return line
+
+
+def _unheard_onsets(sounds: np.ndarray, is_onset: np.ndarray) -> np.ndarray:
+    """Where a lane begins to sound for more than a frame, with no onset near. Legato notes often do."""
+    padded = np.pad(sounds, ((2, 1), (0, 0)))
+    begins = ~padded[:-3] & ~padded[1:-2] & sounds & padded[3:]
+    near = np.pad(is_onset, ((ONSET_REACH, ONSET_REACH), (0, 0)))
+    return begins & ~np.any([near[shift:][: len(sounds)] for shift in range(2 * ONSET_REACH + 1)], axis=0)

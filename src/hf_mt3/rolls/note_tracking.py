@@ -1,0 +1,100 @@
+"""Note tracking: from rolls to notes that start at an onset peak and last while they sound."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hf_mt3.rolls.rolls import Rolls
+
+FRAMES_BEFORE, FRAMES_AFTER = 2, 24
+"""How far around its onset a note can be looked at."""
+
+PickOnsets = Callable[[Rolls], tuple[np.ndarray, np.ndarray]]
+"""Rolls to each onset's strength [frames, lanes], which is 0 elsewhere, and to how far from its frame it lies."""
+Describe = Callable[[Rolls, np.ndarray, np.ndarray], Sequence[Any] | np.ndarray]
+"""Rolls, and the frames and lanes at which notes start in them, to each note's features."""
+
+
+@dataclass(slots=True)
+class NoteCandidate:
+    """A note in a lane, timed in frames."""
+
+    lane: int
+    onset: float
+    offset: float
+    strength: float
+    features: Any
+
+
+def onset_peaks(thresholds: np.ndarray | float) -> PickOnsets:
+    """Peak picking for onsets that are shared between two frames, as `onset_roll` labels them."""
+
+    def pick(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
+        padded = np.pad(rolls.onsets, ((1, 1), (0, 0)))
+        before, here, after = padded[:-2], padded[1:-1], padded[2:]
+        strength = before + here + after
+        is_peak = (here > before) & (here >= after) & (strength >= thresholds)
+        return strength * is_peak, (after - before) / np.where(is_peak, strength, 1)
+
+    return pick
+
+
+def mean_traits(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    """The rolls' `traits`, averaged over each note's start."""
+    cells = starts[:, None] + np.arange(FRAMES_AFTER), lanes[:, None]
+    # The chance that it is still this note: it has sounded throughout, and no other has started.
+    lasting = rolls.sounding[cells] * (1 - rolls.onsets[cells])
+    lasting[:, 0], lasting[:, 1] = 1, rolls.sounding[starts + 1, lanes]
+    weights = np.cumprod(lasting, axis=1)[..., None]
+    return (weights * rolls.traits[cells]).sum(1) / weights.sum(1)
+
+
+class NoteTracker:
+    """Finds notes in rolls that arrive piece by piece."""
+
+    def __init__(self, pick_onsets: PickOnsets, sounding_threshold: float, describe: Describe = mean_traits) -> None:
+        self.pick_onsets, self.sounding_threshold, self.describe = pick_onsets, sounding_threshold, describe
+        self.frame = 0
+        """Every note that starts before this frame has been returned, or is in `open`."""
+        self.open: dict[int, NoteCandidate] = {}
+        self._pending: Rolls | None = None
+
+    @property
+    def settled(self) -> float:
+        """No note that is still to be returned starts before this frame."""
+        return min([self.frame - 1, *(candidate.onset for candidate in self.open.values())])
+
+    def push(self, rolls: Rolls) -> list[NoteCandidate]:
+        """The notes that these further frames complete."""
+        rolls = (self._pending or rolls.silence(FRAMES_BEFORE)) + rolls
+        count = max(0, len(rolls) - FRAMES_BEFORE - FRAMES_AFTER)
+        candidates = list(self._scan(rolls, count)) if count else []
+        self._pending, self.frame = rolls[count:], self.frame + count
+        return candidates
+
+    def finish(self) -> list[NoteCandidate]:
+        return self.push(self._pending.silence(FRAMES_AFTER + 2)) if self._pending else []
+
+    def _scan(self, rolls: Rolls, count: int) -> Iterator[NoteCandidate]:
+        first, origin = FRAMES_BEFORE, self.frame - FRAMES_BEFORE
+        strengths, shifts = self.pick_onsets(rolls)
+        lanes, frames = np.nonzero(strengths[first : first + count].T)
+        features = iter(self.describe(rolls, first + frames, lanes))
+        quiet = rolls.sounding < self.sounding_threshold
+        ends = quiet[:-1] & quiet[1:]  # One frame's dip does not end a note.
+
+        for lane in sorted({*lanes.tolist(), *self.open}):
+            starts = (first + frames[lanes == lane]).tolist()
+            for start, limit in zip([None, *starts], [*starts, first + count]):
+                if start is not None:
+                    onset = origin + start + float(shifts[start, lane])
+                    if lane in self.open:
+                        self.open[lane].offset = onset
+                        yield self.open.pop(lane)
+                    self.open[lane] = NoteCandidate(lane, onset, np.inf, float(strengths[start, lane]), next(features))
+                search = first if start is None else start + 1
+                if lane in self.open and (silent := ends[search:limit, lane].nonzero()[0]).size:
+                    self.open[lane].offset = origin + search + float(silent[0])
+                    yield self.open.pop(lane)
