@@ -1,4 +1,4 @@
-"""Scores on folders of recordings with true notes (`FOLDER/GROUP/NAME.flac` and `NAME.mid`).
+"""Metrics on folders of recordings with true notes (`FOLDER/GROUP/NAME.flac` and `NAME.mid`).
 
     python benchmarks/accuracy.py FOLDER... [--model MODEL] [--options '{"grammar": false}' ...]
 

@@ -21,10 +21,10 @@ from transformers import AutoModel, GenerationMixin
 from transformers.modeling_outputs import BaseModelOutput
 
 import hf_mt3
-from hf_mt3.decoding.greedy import GreedySearch
-from hf_mt3.decoding.rows import Row, link_rows
 from hf_mt3.events.vocabulary import END
-from hf_mt3.layers.precision import inference_copy
+from hf_mt3.inference.fast_copy import inference_copy
+from hf_mt3.inference.search.continuous_batching import GreedySearch
+from hf_mt3.inference.search.rows import Row, link_rows
 
 Tokens = list[list[int]]
 Job = tuple[Path, ...]

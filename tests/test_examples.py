@@ -42,7 +42,7 @@ def test_onnx_example_prints_the_notes(command_result):
     assert len(run_python(EXAMPLES / "onnx_notes.py", BUNDLED_GRAPH, DEMO).splitlines()) == len(command_result["notes"])
 
 
-def test_microphone_example_prints_what_a_stand_in_device_hears(tmp_path):
+def test_microphone_example_prints_what_a_mock_device_hears(tmp_path):
     (tmp_path / "sounddevice.py").write_text(f"""
 import contextlib, queue, hf_mt3, numpy
 

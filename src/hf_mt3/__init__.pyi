@@ -8,8 +8,8 @@ from .data.loading import load_corpus as load_corpus
 from .data.synthesis.rendering import render as render
 from .errors import InputError as InputError
 from .errors import LengthLimitWarning as LengthLimitWarning
-from .evaluation.scores import mean_scores as mean_scores
-from .evaluation.scores import score_notes as score_notes
+from .evaluation.metrics import mean_scores as mean_scores
+from .evaluation.metrics import score_notes as score_notes
 from .models.harmonic.configuration_harmonic import HarmonicConfig as HarmonicConfig
 from .models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor as HarmonicFeatureExtractor
 from .models.harmonic.modeling_harmonic import HarmonicModel as HarmonicModel

@@ -1,4 +1,4 @@
-"""The real huggingface_hub client against a stand-in server. It reads its address at import, hence new processes."""
+"""The real huggingface_hub client against a mock server. It reads its address at import, hence new processes."""
 
 import hashlib
 import os
@@ -6,20 +6,20 @@ import shutil
 import threading
 
 import pytest
-from checkpoints.stand_in_hub import StandInHub
+from checkpoints.mock_hub import MockHub
 from helpers import DEMO, ROOT, TASK, run_python, tiny_model
 
 
 @pytest.fixture
 def hub():
-    with StandInHub() as server:
+    with MockHub() as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
 
 
 def run(script, hub, home):
-    settings = {"HF_ENDPOINT": hub.address, "HF_HOME": str(home), "HF_HUB_OFFLINE": "0", "HF_TOKEN": "stand-in"}
+    settings = {"HF_ENDPOINT": hub.address, "HF_HOME": str(home), "HF_HUB_OFFLINE": "0", "HF_TOKEN": "mock"}
     return run_python("-c", script, env=os.environ | settings | {"PYTHONPATH": str(ROOT / "tests")}).splitlines()
 
 

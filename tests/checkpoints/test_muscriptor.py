@@ -10,7 +10,7 @@ from transformers import AutoModel, AutoProcessor, pipeline
 
 import hf_mt3
 from hf_mt3 import InputError, MuScriptorConfig, MuScriptorModel, MuScriptorTokenizer, Note, load_audio
-from hf_mt3.events.grammar import Rules, SegmentWriter
+from hf_mt3.events.constrained_decoding import Rules, SegmentWriter
 from hf_mt3.music.notes import trim_overlaps
 
 pytestmark = pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")

@@ -6,7 +6,7 @@ from helpers import restless_model, tiny_model
 from transformers import LogitsProcessor
 
 from hf_mt3 import InputError, LengthLimitWarning, MT3Processor
-from hf_mt3.events.grammar import Rules, SegmentWriter
+from hf_mt3.events.constrained_decoding import Rules, SegmentWriter
 from hf_mt3.events.vocabulary import VOCABULARIES
 from hf_mt3.music.instruments import CLASS_NAMES, class_name
 

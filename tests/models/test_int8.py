@@ -8,7 +8,7 @@ import torch
 from helpers import ROOT, restless_model, run_python, tiny_model, tiny_muscriptor
 from transformers import LogitsProcessor
 
-from hf_mt3.decoding.rows import Row
+from hf_mt3.inference.search.rows import Row
 
 pytestmark = [
     pytest.mark.skipif(not torch.cpu.get_capabilities().get("avx2"), reason="int8 needs an x86 CPU with AVX2"),
@@ -80,7 +80,7 @@ def test_fused_layers_keep_the_biases_that_an_adapter_adds(biased, precision):
 
 
 @pytest.mark.parametrize("preset", ["ymt3", "mr-mt3", "yptf-moe-multi"])
-def test_hooked_layers_stay_plain_among_the_quantised_ones(preset):
+def test_hooked_layers_stay_plain_among_the_quantized_ones(preset):
     model, called = tiny_model(preset, segment_samples=8000, num_channels=13), set()
     layers = [module for module in model.modules() if isinstance(module, torch.nn.Linear | torch.nn.RMSNorm)]
     features = torch.randn(1, 27, model.config.num_bins)
@@ -102,12 +102,12 @@ def test_tokens_do_not_depend_on_the_batch(batch_size):
 @pytest.mark.parametrize("dtype", [torch.int8, torch.int16])
 @pytest.mark.parametrize("size", [1e-9, 1.0, 1e9])
 def test_products_neither_overflow_nor_lose_small_channels_beside_a_large_one(dtype, size):
-    from hf_mt3.kernels.products import IntegerMatrices
+    from hf_mt3.inference.kernels.w8a16_matmul import W8A16Weights
 
     weights = torch.stack([torch.ones(6144), torch.eye(6144)[1], torch.zeros(6144)])
     inputs = size * torch.stack([torch.ones(6144), -torch.ones(6144), torch.zeros(6144), torch.ones(6144)])
     inputs[3, 0] *= 300
-    [found] = IntegerMatrices(weights[None], dtype).multiply(inputs.numpy())
+    [found] = W8A16Weights(weights[None], dtype).multiply(inputs.numpy())
     torch.testing.assert_close(torch.from_numpy(found), inputs @ weights.T, rtol=0.01, atol=0)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hf_mt3.rolls.legacy.mixtures import explaining_shares
-from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
 from hf_mt3.rolls.note_tracking import NoteTracker, onset_peaks
+from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -23,7 +23,9 @@ def test_notes_come_back_from_their_rolls_however_these_are_cut(seed):
 
     tracker, cuts = NoteTracker(onset_peaks(0.5), 0.5), [0, *sorted(rng.choice(range(1, 480), 9, replace=False)), 480]
     candidates = [candidate for start, end in pairwise(cuts) for candidate in tracker.push(rolls[start:end])]
-    found = np.array(sorted((candidate.lane, candidate.onset, candidate.offset) for candidate in candidates + tracker.finish()))
+    found = np.array(
+        sorted((candidate.lane, candidate.onset, candidate.offset) for candidate in candidates + tracker.finish())
+    )
     np.testing.assert_allclose(found[:, :2], np.array(notes)[:, :2], atol=1e-4)
     np.testing.assert_allclose(found[:, 2], np.array(notes)[:, 2], atol=0.5)
 

@@ -21,7 +21,7 @@ from transformers import pipeline
 
 from hf_mt3 import InputError, LengthLimitWarning, MT3Processor, Note, load_audio, read_notes, score_notes
 from hf_mt3.music.instruments import class_name
-from hf_mt3.transcriber import token_listener
+from hf_mt3.transcriber.backends import token_backend
 
 
 def test_bundled_model_transcribes_the_demo(demo_result):
@@ -113,7 +113,7 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
         calls.append([scripts[min(scripts, key=lambda known: abs(known - its.sum()))] for its in features])
         return processor.tokenizer.labels(calls[-1]).clamp_min(0)
 
-    monkeypatch.setattr(token_listener, "_SECONDS_PER_CALL", 25)
+    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", 25)
     monkeypatch.setattr(model, "generate", generate)
     results = pipeline(TASK, model=model)(recordings, sampling_rate=16_000)
     assert len(calls) > 1
@@ -134,7 +134,7 @@ def test_memory_and_its_ties_run_through_a_whole_recording(per_call, monkeypatch
         heard = processor.decode_notes(tokens)
         return [(note.onset, note.pitch) for note in heard if note.onset < len(recording) / 16_000]
 
-    monkeypatch.setattr(token_listener, "_SECONDS_PER_CALL", per_call / 2)
+    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", per_call / 2)
     results = pipeline(TASK, model=model, precision="float32")(recordings, sampling_rate=16_000)
     for recording, result in zip(recordings, results):
         assert sorted((note.onset, note.pitch) for note in result["notes"]) == sorted(notes(recording, 100))

@@ -8,7 +8,7 @@ from helpers import assert_same_notes, needs_shared, noise, onset_f1, tiny_model
 import hf_mt3
 from hf_mt3 import Note, Transcriber
 from hf_mt3.cores import FreeCores
-from hf_mt3.layers import threads
+from hf_mt3.inference import threads
 
 
 def scripted(monkeypatch, *segments):

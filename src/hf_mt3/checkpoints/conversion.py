@@ -12,6 +12,7 @@ from hf_mt3.checkpoints.renaming import UNUSED, rename
 from hf_mt3.errors import InputError, check_choice
 from hf_mt3.files import StrPath, atomic_folder
 from hf_mt3.models.cards import model_card
+from hf_mt3.models.mt3.configuration_mt3 import MT3Config, published_conventions
 
 _NAMES_SHOWN = 6
 
@@ -43,6 +44,8 @@ def convert_checkpoint(
             changes["memory_length"] = memory_length
         history = [f"Converted, unchanged, from its authors' checkpoint `{source.absolute().name}`. {layout.licence}"]
         config = layout.model_class.config_class.from_preset(preset or layout.preset, history=history, **changes)
+        if isinstance(config, MT3Config):
+            config.conventions = published_conventions(config.vocabulary)
         with torch.device("meta"):
             model = layout.model_class(config)
         model.load_state_dict(_checked_weights(layout, model, source), assign=True)

@@ -37,9 +37,9 @@ class _Inert:
 def read_state_dict(path: Path) -> dict[str, torch.Tensor]:
     """The tensors of a bare state dict, or of a Lightning checkpoint's."""
     # Nothing but the tensors is needed, so NumPy's own constructors are not run either.
-    stand_ins: list[Any] = [(type("Inert", (_Inert,), {}), name) for name in (*_TASK_CLASSES, *_NUMPY_NAMES)]
+    placeholders: list[Any] = [(type("Inert", (_Inert,), {}), name) for name in (*_TASK_CLASSES, *_NUMPY_NAMES)]
     try:
-        with torch.serialization.safe_globals(stand_ins):
+        with torch.serialization.safe_globals(placeholders):
             content = torch.load(existing_file(path), map_location="cpu", weights_only=True)
     except InputError:
         raise

@@ -114,8 +114,8 @@ def _piece_row(piece: Piece, labelled: bool, conventions: str) -> dict[str, Any]
     annotated = list(piece.annotated) if labelled else []
     if not stems:
         raise InputError(f"{piece.name}: has no audio")
-    facts = {"name": piece.name, "split": piece.split, "duration": duration, "conventions": conventions}
-    return facts | {"annotated": annotated, "stems": stems}
+    fields = {"name": piece.name, "split": piece.split, "duration": duration, "conventions": conventions}
+    return fields | {"annotated": annotated, "stems": stems}
 
 
 def _duration(audio: Path | bytes) -> float:

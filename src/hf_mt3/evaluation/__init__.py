@@ -1,1 +1,1 @@
-"""Scores that compare estimated notes with true ones."""
+"""Metrics that compare estimated notes with true ones."""

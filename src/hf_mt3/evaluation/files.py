@@ -7,7 +7,7 @@ from typing import Any
 
 from hf_mt3.errors import InputError
 from hf_mt3.evaluation.matching import match_notes
-from hf_mt3.evaluation.scores import drum_kind
+from hf_mt3.evaluation.metrics import drum_kind
 from hf_mt3.files import find_files
 from hf_mt3.music.midi.reader import MIDI_ENDINGS
 from hf_mt3.music.note_files import NOTE_ENDINGS, read_notes

@@ -41,7 +41,7 @@ def _rounded(weight: Tensor, moments: Tensor, largest: int) -> Tensor:
     steps, result = peaks.clamp_min(1e-12) / largest, weight.clone()
     for column, shares in enumerate(passed_on):
         nearest = (result[:, column] / steps).round().clamp(-largest, largest) * steps
-        # The quantiser finds the step again from the largest weight, so that one stays as it is.
+        # The quantizer finds the step again from the largest weight, so that one stays as it is.
         nearest = torch.where(peak_columns == column, weight[:, column], nearest)
         result -= torch.outer(result[:, column] - nearest, shares / shares[column])
     return result

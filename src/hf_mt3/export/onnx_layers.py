@@ -1,4 +1,4 @@
-"""Stand-ins for the pitch network's layers that give the same values, in the order that ONNX Runtime does best."""
+"""Replacements for the pitch network's layers, with the same values in the order that ONNX Runtime does best."""
 
 import torch
 from torch import Tensor, nn

@@ -1,1 +1,1 @@
-"""Layers that several models share, and the fast copies that inference runs on."""
+"""Layers that several models are made of."""

@@ -11,10 +11,10 @@ from torch.nn import functional
 from transformers import DynamicCache, EncoderDecoderCache
 from transformers.modeling_outputs import Seq2SeqLMOutput
 
-from hf_mt3.decoding.generation import RowGenerationMixin
 from hf_mt3.errors import InputError
 from hf_mt3.events.vocabulary import IGNORED, PAD
-from hf_mt3.layers.caches import DecoderCache, TransformersCache
+from hf_mt3.inference.search.generation import RowGenerationMixin
+from hf_mt3.layers.kv_cache import KVCache, TransformersKVCache
 from hf_mt3.models.base import TranscriptionModel
 
 _TEXT_INPUTS = ("input_ids", "inputs_embeds", "decoder_inputs_embeds")
@@ -98,7 +98,7 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
         with self.recorded("encoder", wanted) as encoder_values:
             encoded = contexts()
         with self.recorded("decoder", wanted) as decoder_values:
-            attended: DecoderCache | None = None if cache is None else TransformersCache(cache)
+            attended: KVCache | None = None if cache is None else TransformersKVCache(cache)
             logits = self.decoder(ids.flatten(0, -2), encoded, attended).unflatten(0, ids.shape[:-1])
 
         loss = None if labels is None else self._loss(logits, labels)

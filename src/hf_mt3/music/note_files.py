@@ -43,8 +43,8 @@ def read_json(path: StrPath) -> Any:
         raise InputError(f"{path}: its JSON is nested too deeply, or has a number that is too long") from error
 
 
-def json_content(notes: Iterable[Note], facts: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format_version": JSON_VERSION, **facts, "notes": [_record(note) for note in notes]}
+def json_content(notes: Iterable[Note], fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format_version": JSON_VERSION, **fields, "notes": [_record(note) for note in notes]}
 
 
 def write_json(content: Mapping[str, Any], path: StrPath) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hf_mt3.music.instruments import CLASS_PROGRAMS
 from hf_mt3.music.notes import Note
-from hf_mt3.music.stand_ins import given_to_instruments
+from hf_mt3.music.substitution import given_to_instruments
 from hf_mt3.rolls.note_tracking import NoteCandidate, NoteTracker, onset_peaks
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import LOWEST_PITCH

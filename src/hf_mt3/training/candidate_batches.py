@@ -23,7 +23,7 @@ from hf_mt3.models.harmonic.targets import make_targets
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, NUM_TRAITS, PATCH_BINS
 from hf_mt3.rolls.rolls import NUM_PITCHES
 from hf_mt3.training.recipes import Recipe, named_weights
-from hf_mt3.transcriber.onnx_listener import OnnxListener
+from hf_mt3.transcriber.backends.onnx_backend import OnnxBackend
 
 _SEGMENT_SECONDS = 12
 _PATCH_STEP = 2.8 / 255
@@ -34,7 +34,7 @@ _ONSET, _LANE = map(ATTRIBUTES.index, ("onset", "lane"))
 
 def cache_candidates(graph: Path, corpus: Any, folder: Path, seed: int, speed_shift: int = 2) -> Iterator[Path]:
     """Write a segment's labelled candidates for each piece, yielding each. Those already there are kept."""
-    backend = OnnxListener(graph)
+    backend = OnnxBackend(graph)
     sampler = SegmentSampler([corpus], [1], SAMPLING_RATE, _SEGMENT_SECONDS * SAMPLING_RATE)
     for index, name in enumerate(corpus["name"][:]):
         path, rng = folder / f"{seed}-{name.replace('/', '-')}.npz", np.random.default_rng([seed, *name.encode()])

@@ -11,7 +11,7 @@ from torch.utils.data import default_collate
 from hf_mt3.audio.recording import Recording
 from hf_mt3.data.rows import notes_of_row
 from hf_mt3.errors import InputError
-from hf_mt3.evaluation.scores import Scores
+from hf_mt3.evaluation.metrics import Metrics
 from hf_mt3.events.vocabulary import PAD
 from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.music.notes import Note, notes_between
@@ -40,7 +40,7 @@ class DataCollatorForTranscription:
         annotated = [row.get("annotated") or CLASS_NAMES for row in rows]
         return self._token_batch(excerpts, annotated) if self.tokenizer else self._roll_batch(excerpts, annotated)
 
-    def compute_metrics(self, prediction: Any) -> Scores:
+    def compute_metrics(self, prediction: Any) -> Metrics:
         """For the trainer's argument of that name: scores over all segments, each read alone."""
         if self.tokenizer:
             return token_metrics(self.tokenizer, prediction.predictions, prediction.label_ids)

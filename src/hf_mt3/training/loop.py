@@ -14,16 +14,16 @@ from tqdm.auto import tqdm
 
 from hf_mt3.checkpoints.hub import push_folder
 from hf_mt3.data.loading import load_corpus
+from hf_mt3.devices import has_bfloat16
 from hf_mt3.errors import InputError, require
-from hf_mt3.layers.devices import has_bfloat16
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.candidate_batches import CandidateBatches, ClassifierTrainer
+from hf_mt3.training.metre_batches import MetreBatches
 from hf_mt3.training.models import finished_model, starting_model
 from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
 from hf_mt3.training.run_folder import RunFolder
-from hf_mt3.training.score_batches import ScoreBatches
 from hf_mt3.training.validation import validate
 
 
@@ -109,10 +109,10 @@ def _accelerator(recipe: Recipe) -> Any:
 
 def _load_data(
     recipe: Recipe, model: Any, processor: Any
-) -> tuple[Batches | ScoreBatches | CandidateBatches, list[Any]]:
+) -> tuple[Batches | MetreBatches | CandidateBatches, list[Any]]:
     """The training batches, and the validation corpora."""
     if processor is None:  # It reads notes.
-        return ScoreBatches(recipe), []
+        return MetreBatches(recipe), []
     if recipe.cached_candidates:
         return CandidateBatches(recipe), []
     labelled = model.config.transcribes

@@ -1,11 +1,11 @@
-"""Scores from what transformers' trainers collect: each segment's predictions and labels."""
+"""Metrics from what transformers' trainers collect: each segment's predictions and labels."""
 
 from typing import Any
 
 import numpy as np
 
 from hf_mt3.audio.harmonic_spectra import FRAME_RATE
-from hf_mt3.evaluation.scores import Scores, score_notes
+from hf_mt3.evaluation.metrics import Metrics, score_notes
 from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.music.notes import Note
 from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES
@@ -16,7 +16,7 @@ _REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "frame_
 _ROLL_THRESHOLD = 0.45
 
 
-def token_metrics(tokenizer: Any, predictions: Any, labels: np.ndarray) -> Scores:
+def token_metrics(tokenizer: Any, predictions: Any, labels: np.ndarray) -> Metrics:
     """From generated tokens, or else from logits, whose likeliest tokens had the true ones before them."""
     predictions = predictions[0] if isinstance(predictions, tuple) else predictions
     if predictions.dtype.kind == "f":
@@ -31,7 +31,7 @@ def token_metrics(tokenizer: Any, predictions: Any, labels: np.ndarray) -> Score
     return _reported(true, found)
 
 
-def roll_metrics(predictions: Any, labels: Any) -> Scores:
+def roll_metrics(predictions: Any, labels: Any) -> Metrics:
     """Note scores for the harmonic model, which predicts onsets. For JEPA, the F1 of the rolls' cells."""
     if not isinstance(labels, tuple):
         logits = predictions[0] if isinstance(predictions, tuple) else predictions
@@ -54,6 +54,6 @@ def _notes_in(onsets: np.ndarray, sounding: np.ndarray) -> list[Note]:
     ]
 
 
-def _reported(true: list[Note], found: list[Note]) -> Scores:
+def _reported(true: list[Note], found: list[Note]) -> Metrics:
     scores = score_notes(true, found)
     return {name: scores[name] for name in _REPORTED if name in scores}

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import nn
 
-from hf_mt3.layers.devices import has_bfloat16
+from hf_mt3.devices import has_bfloat16
 from hf_mt3.training.recipes import Recipe
 
 _ADAMW_UPDATE_SIZE = 0.2

@@ -9,7 +9,7 @@ import numpy as np
 from hf_mt3.data.corpora.conventions import AFFECTED_CORPORA
 from hf_mt3.data.schema import parse_notes
 from hf_mt3.data.segments import read_span
-from hf_mt3.evaluation.scores import Scores, mean_scores, score_notes
+from hf_mt3.evaluation.metrics import Metrics, mean_scores, score_notes
 from hf_mt3.music.instruments import CLASS_NAMES, class_name
 from hf_mt3.music.notes import clip_notes
 from hf_mt3.training.recipes import Recipe
@@ -20,7 +20,7 @@ _VALIDATION_SECONDS = 60
 _REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "instrument_class_f1", "leakage_ratio")
 
 
-def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Scores]]:
+def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Metrics]]:
     """The transcription and the scores of each row of `load_corpus`, in order.
 
     `transcribe` is a pipeline or a `Transcriber`. Stems are mixed.
@@ -46,7 +46,7 @@ def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> I
         )
 
 
-def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], recipe: Recipe) -> Scores:
+def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], recipe: Recipe) -> Metrics:
     """Each process scores its share of pieces that are spread evenly over the corpora."""
     from accelerate.utils import gather_object
 

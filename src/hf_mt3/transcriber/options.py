@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from hf_mt3.errors import InputError, check_choice
+from hf_mt3.inference import PRECISIONS
 from hf_mt3.metre.corrections import Corrections
 from hf_mt3.music.instruments import parse_instruments
-
-PRECISIONS = ("auto", "float32", "bfloat16", "int8")
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from hf_mt3.audio.live import LiveRecording
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
 from hf_mt3.music.notes import Note, clip_notes, trim_overlaps
-from hf_mt3.transcriber.listener import Source
-from hf_mt3.transcriber.loading import listener_for
+from hf_mt3.transcriber.backends.backend import Source
+from hf_mt3.transcriber.backends.loading import backend_for
 from hf_mt3.transcriber.options import Options
 from hf_mt3.transcriber.progress import Progress, Report
 from hf_mt3.transcriber.transcription import Transcription
@@ -38,10 +38,10 @@ class Transcriber:
         self, model: Any = "harmonic", device: str | None = None, feature_extractor: Any = None, **options: Any
     ) -> None:
         self.options = Options().checked(**options)
-        self._listener = listener_for(model, device, feature_extractor, self.options.precision)
-        self.sampling_rate = self._listener.sampling_rate
+        self._backend = backend_for(model, device, feature_extractor, self.options.precision)
+        self.sampling_rate = self._backend.sampling_rate
         """The model's own, to which all audio is converted."""
-        self.conventions = self._listener.conventions
+        self.conventions = self._backend.conventions
         """How public corpora were labelled for the model; see `load_corpus`."""
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
@@ -112,7 +112,7 @@ class Transcriber:
                 sources[index] = Source(index, recording, options.tuning)
                 yield sources[index]
 
-        for report in self._listener.listen(opened(), options, streaming):
+        for report in self._backend.transcribe(opened(), options, streaming):
             while refused:
                 yield refused.pop(0), None
             yield report, sources.pop(report.index) if report.finished or report.error else sources[report.index]

@@ -21,7 +21,7 @@ from hf_mt3.music.quantizing import quantized
 
 SCORE_ENDING = ".musicxml"
 OUTPUT_ENDINGS = (*MIDI_ENDINGS, ".json", ".csv", SCORE_ENDING)
-_FACTS = ("duration", "tempo", "beats", "downbeats", "time_signature", "key", "tuning")
+_JSON_FIELDS = ("duration", "tempo", "beats", "downbeats", "time_signature", "key", "tuning")
 
 
 def check_ending(path: StrPath) -> None:
@@ -93,7 +93,7 @@ class Transcription(dict[str, Any]):
 
     def to_json(self) -> dict[str, Any]:
         """Plain dictionaries, lists and numbers, as in a JSON file."""
-        return json_content(self["notes"], {name: self.get(name) for name in _FACTS})
+        return json_content(self["notes"], {name: self.get(name) for name in _JSON_FIELDS})
 
     def engrave(self, title: str = "") -> list[str]:
         """The score's pages as SVG. In a notebook, they show themselves."""
@@ -116,8 +116,8 @@ class Transcription(dict[str, Any]):
             f"{self['tempo']:.0f} BPM" if self["tempo"] else f"no clear pulse, so a constant {DEFAULT_TEMPO:.0f} BPM"
         )
         tuning = f"tuned {self['tuning']:+.0f} cents" if abs(self.get("tuning") or 0) >= 10 else None
-        facts = ", ".join(filter(None, [pulse, self.get("time_signature"), self.get("key"), tuning]))
-        return f"{len(self['notes'])} notes in {self['duration']:.1f} s{f' ({played})' if played else ''}; {facts}"
+        fields = ", ".join(filter(None, [pulse, self.get("time_signature"), self.get("key"), tuning]))
+        return f"{len(self['notes'])} notes in {self['duration']:.1f} s{f' ({played})' if played else ''}; {fields}"
 
     @property
     def _grid(self) -> Grid:

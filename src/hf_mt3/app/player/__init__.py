@@ -37,5 +37,5 @@ def piece(result: Transcription, audio: Path) -> dict[str, Any]:
         }
         for (track, notes), colour in coloured_tracks(result["notes"])
     ]
-    facts = {name: result[name] for name in ("duration", "beats", "downbeats", "tuning")}
-    return facts | {"tracks": tracks, "audio": f"gradio_api/file={quote(str(audio))}"}
+    timing = {name: result[name] for name in ("duration", "beats", "downbeats", "tuning")}
+    return timing | {"tracks": tracks, "audio": f"gradio_api/file={quote(str(audio))}"}

@@ -1,1 +1,1 @@
-"""Scores with their bars, and performances made from them, for the metre model."""
+"""Metrics with their bars, and performances made from them, for the metre model."""

@@ -28,7 +28,7 @@ from hf_mt3.music.notes import Note, notes_between, transpose
 
 _PIANOS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 3)
 _GUITARS = (24, 24, 25, 25, 25, 25, 26, 27, 27, 29, 30)
-_STAND_INS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
+_RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
 
 KINDS = {
     "piano": 0.08, "guitar": 0.06, "ensemble": 0.11, "singing": 0.05, "band": 0.14, "song": 0.12, "orchestra": 0.06,
@@ -192,7 +192,7 @@ class Arranger:
         kept = rng.choice([1, 0.5, 0], len(DRUM_CLASSES) + 1, p=[0.7, 0.18, 0.12])
         hits = [note for note in parts[0] if rng.random() < kept[DRUM_CLASS_INDEX.get(note.pitch, -1)]]
         # Some parts move to the drums that are rarely played, or to a tambourine or shaker, which is no hi-hat.
-        moved = {pitch: pick(rng, others) for pitch, others in _STAND_INS.items() if rng.random() < 0.15}
+        moved = {pitch: pick(rng, others) for pitch, others in _RARER_DRUMS.items() if rng.random() < 0.15}
         return [[replace(note, pitch=moved.get(note.pitch, note.pitch)) for note in hits]]
 
     def _band(self, rng: Generator) -> Parts:

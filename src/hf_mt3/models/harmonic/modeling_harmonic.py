@@ -11,8 +11,8 @@ from torch.nn import functional
 from transformers import initialization
 from transformers.utils import ModelOutput
 
+from hf_mt3.inference.fast_copy import inferring
 from hf_mt3.layers.common import learns
-from hf_mt3.layers.precision import inferring
 from hf_mt3.models.harmonic import losses
 from hf_mt3.models.harmonic.candidate_labels import labelled_candidates
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig

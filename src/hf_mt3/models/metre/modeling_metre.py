@@ -91,7 +91,7 @@ class MetreModel(TranscriptionModel):
         logits = self.head(self.layers(self.projection(input_features))).float()
         beats, downbeats = logits[..., 0], logits[..., 1]
         periods, metres = logits[..., 2:].split([len(PERIODS), len(METRES)], dim=-1)
-        # One judge hears the pitch classes from each tonic in turn, so no key is favoured.
+        # One network reads the pitch classes from each tonic in turn, so no key is favoured.
         from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
         keys = self.key(from_each_tonic).float()[..., 0]
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:

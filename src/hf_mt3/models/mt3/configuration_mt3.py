@@ -24,6 +24,11 @@ _YPTF = _YMT3 | {"front_end": "yptf", "encoder_type": "perceiver_tf"}
 _MULTI = _YPTF | {"num_channels": 13, "num_latents": 26, "max_target_length": 256}
 
 
+def published_conventions(vocabulary: str) -> str:
+    """Whose labels the published models with this vocabulary learnt."""
+    return "yourmt3" if vocabulary == "yourmt3" else "mt3"
+
+
 class MT3Config(TranscriptionConfig):
     """The defaults are Google's multi-instrument MT3; `from_preset` gives the other papers' models.
 
@@ -126,6 +131,8 @@ class MT3Config(TranscriptionConfig):
             raise InputError(f"{self.num_latents} latents cannot be divided among {self.num_channels} channels")
         if self.num_experts and (self.encoder_type == "t5" or self.experts_per_token > self.num_experts):
             raise InputError("experts need encoder_type=perceiver_tf, and num_experts of at least experts_per_token")
+        if self.conventions is None and any(line.startswith("Converted") for line in self.history):
+            self.conventions = published_conventions(self.vocabulary)  # Earlier converters did not record them.
         super().__post_init__(**kwargs)
 
     @property
@@ -135,12 +142,6 @@ class MT3Config(TranscriptionConfig):
     @vocab_size.setter
     def vocab_size(self, size: int) -> None:
         self.added_tokens = size - VOCABULARIES[self.vocabulary].size
-
-    @property
-    def label_conventions(self) -> str:
-        if self.conventions is None and any(line.startswith("Converted") for line in self.history):
-            return "yourmt3" if self.vocabulary == "yourmt3" else "mt3"
-        return super().label_conventions
 
     @property
     def num_bins(self) -> int:

@@ -9,12 +9,12 @@ from torch import Tensor, nn
 from transformers import EncoderDecoderCache, initialization
 from transformers.modeling_outputs import BaseModelOutput
 
-from hf_mt3.decoding.rows import predecessors
-from hf_mt3.events.grammar import Rules
+from hf_mt3.events.constrained_decoding import Rules
 from hf_mt3.events.renaming import tokens_for_instruments
 from hf_mt3.events.vocabulary import PAD, VOCABULARIES
-from hf_mt3.layers.caches import DecoderCache
+from hf_mt3.inference.search.rows import predecessors
 from hf_mt3.layers.common import masked_frames
+from hf_mt3.layers.kv_cache import KVCache
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 from hf_mt3.models.mt3.memory import Memory
 from hf_mt3.models.mt3.perceiver_tf import PerceiverTF
@@ -70,7 +70,7 @@ class MT3Decoder(nn.Module):
         self.stack = T5Stack(config, config.decoder_layers, config.dropout, is_decoder=True)
         self.head = nn.Linear(config.hidden_size, config.vocab_size, bias=False)
 
-    def forward(self, ids: Tensor, encoded: Tensor | None, cache: DecoderCache | None = None) -> Tensor:
+    def forward(self, ids: Tensor, encoded: Tensor | None, cache: KVCache | None = None) -> Tensor:
         """[rows, length] to logits [rows, length, vocabulary]."""
         states = self.embedding(ids)
         contexts = None if encoded is None else encoded.to(states.dtype)
@@ -228,5 +228,5 @@ class MT3Model(TokenModel):
         contexts = contexts.to(self.decoder.embedding.weight.dtype)
         return (layer.cross_attention.keys_and_values(contexts) for layer in self.decoder.stack.layers)
 
-    def next_logits(self, tokens: Tensor, cache: DecoderCache) -> Tensor:
+    def next_logits(self, tokens: Tensor, cache: KVCache) -> Tensor:
         return self.decoder(tokens[:, None], None, cache)[:, 0]

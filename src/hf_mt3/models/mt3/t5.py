@@ -5,8 +5,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 from transformers.modeling_layers import GradientCheckpointingLayer
 
-from hf_mt3.layers.caches import DecoderCache
 from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections, sinusoids, split_heads
+from hf_mt3.layers.kv_cache import KVCache
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 
 
@@ -24,7 +24,7 @@ class SelfAttention(_Attention):
         super().__init__(config, dropout, ("query", "key", "value"))
         self.causal = causal
 
-    def forward(self, states: Tensor, layer: int, cache: DecoderCache | None, queries: int | None) -> Tensor:
+    def forward(self, states: Tensor, layer: int, cache: KVCache | None, queries: int | None) -> Tensor:
         query, key, value = [split_heads(part, self.heads) for part in self.inputs(states)]
         if cache is None:
             return self.output(self.attend(query[:, :, :queries], key, value, None, self.causal))
@@ -40,7 +40,7 @@ class CrossAttention(_Attention):
         key, value = self.inputs(encoded)
         return split_heads(key, self.heads), split_heads(value, self.heads)
 
-    def forward(self, states: Tensor, encoded: Tensor | None, layer: int, cache: DecoderCache | None) -> Tensor:
+    def forward(self, states: Tensor, encoded: Tensor | None, layer: int, cache: KVCache | None) -> Tensor:
         query = split_heads(self.query(states), self.heads)
         if cache is None:
             return self.output(self.attend(query, *self.keys_and_values(encoded)))
@@ -73,7 +73,7 @@ class T5Layer(GradientCheckpointingLayer):
         self.feed_forward = FeedForward(config, dropout)
 
     def forward(
-        self, states: Tensor, encoded: Tensor | None, cache: DecoderCache | None = None, queries: int | None = None
+        self, states: Tensor, encoded: Tensor | None, cache: KVCache | None = None, queries: int | None = None
     ) -> Tensor:
         attended = self.self_attention(self.self_attention_norm(states), self.index, cache, queries)
         states = (states if queries is None else states[:, :queries]) + _dropped(attended, self)
@@ -94,7 +94,7 @@ class T5Stack(nn.Module):
         self,
         states: Tensor,
         encoded: Tensor | None = None,
-        cache: DecoderCache | None = None,
+        cache: KVCache | None = None,
         queries: int | None = None,
     ) -> Tensor:
         """`states` is [batch, length, hidden]. With `queries`, only that many first outputs are computed."""

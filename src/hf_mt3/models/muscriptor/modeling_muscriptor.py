@@ -10,11 +10,11 @@ from transformers.modeling_layers import GradientCheckpointingLayer
 from transformers.modeling_outputs import BaseModelOutput
 
 from hf_mt3.errors import InputError
-from hf_mt3.events.grammar import Rules
+from hf_mt3.events.constrained_decoding import Rules
 from hf_mt3.events.groupings import MUSCRIPTOR_GROUPS
 from hf_mt3.events.vocabulary import VOCABULARIES
-from hf_mt3.layers.caches import DecoderCache
 from hf_mt3.layers.common import DotProductAttention, Projections, masked_frames, sinusoids, split_heads
+from hf_mt3.layers.kv_cache import KVCache
 from hf_mt3.models.muscriptor.configuration_muscriptor import MuScriptorConfig
 from hf_mt3.models.muscriptor.feature_extraction_muscriptor import NUM_BINS
 from hf_mt3.models.muscriptor.groups import group_names, group_row
@@ -61,7 +61,7 @@ class Layer(GradientCheckpointingLayer):
         self.expand = nn.Linear(size, 4 * size, bias=False)
         self.contract = nn.Linear(4 * size, size, bias=False)
 
-    def forward(self, states: Tensor, cache: DecoderCache | None = None) -> Tensor:
+    def forward(self, states: Tensor, cache: KVCache | None = None) -> Tensor:
         query, key, value = self.project(states)
         if cache is None:
             return self.finish(states, self.attend(query, key, value, None, True))
@@ -83,7 +83,7 @@ class Decoder(nn.Module):
         self.norm = nn.LayerNorm(config.hidden_size)
         self.head = nn.Linear(config.hidden_size, config.vocab_size, bias=False)
 
-    def forward(self, ids: Tensor, prefix: Tensor | None, cache: DecoderCache | None = None) -> Tensor:
+    def forward(self, ids: Tensor, prefix: Tensor | None, cache: KVCache | None = None) -> Tensor:
         """[rows, length] to logits [rows, length, vocabulary]. A cache that holds the prefix needs it no more."""
         states = self.embedding(ids)
         if cache is None:
@@ -179,7 +179,7 @@ class MuScriptorModel(TokenModel):
     def context_keys_and_values(self, contexts: Tensor) -> Iterable[tuple[Tensor, Tensor]]:
         return self.decoder.keys_and_values(contexts)
 
-    def next_logits(self, tokens: Tensor, cache: DecoderCache) -> Tensor:
+    def next_logits(self, tokens: Tensor, cache: KVCache) -> Tensor:
         return self.decoder(tokens[:, None], None, cache)[:, 0, : _VOCABULARY.size]
 
     def search_arguments(self, contexts: Tensor, arguments: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from hf_mt3.rolls.legacy.mixtures import softmax
 from hf_mt3.rolls.note_tracking import NoteCandidate
 
 PartsNetwork = Callable[[np.ndarray, np.ndarray], Sequence[np.ndarray]]
-"""Sketches and attributes, to players, the logits of names, and the logit of being real."""
+"""Patches and attributes, to players, the logits of names, and the logit of being real."""
 
 _WINDOW = 224
 _CONTEXT = 80

@@ -1,1 +1,0 @@
-"""Decoding tokens, for any model that follows `protocol.py`."""

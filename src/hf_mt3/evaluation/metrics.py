@@ -1,0 +1,138 @@
+"""The scores of the MT3, MR-MT3, YourMT3+, PF2N and JEPA papers. `docs/evaluation.md` defines each."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from math import ceil, floor
+from statistics import fmean
+
+import numpy as np
+
+from hf_mt3.evaluation.matching import match_notes
+from hf_mt3.music.instruments import DRUM_CLASS_INDEX, class_name
+from hf_mt3.music.notes import Note, by_track, merge_parts
+
+Metrics = dict[str, float]
+
+FRAME_RATE = 62.5
+_MELODY_FRAME_RATE = 100
+GRANULARITIES: dict[str, Callable[[Note], Hashable]] = {
+    "flat": lambda note: note.is_drum,
+    "midi_class": lambda note: note.instrument // 8,
+    "class": lambda note: class_name(note.instrument),
+    "full": lambda note: note.instrument,
+}
+_KICK_SNARE_HI_HAT = (35, 36, 38, 40, 22, 26, 42, 44, 46)
+
+
+def score_notes(reference: Sequence[Note], estimate: Sequence[Note]) -> Metrics:
+    """Every score for one recording. A score with nothing to find, such as drum F1 without drums, is left out."""
+    scores = _track_scores(*([note for note in notes if not note.is_drum] for notes in (reference, estimate)))
+    reference, estimate = merge_parts(reference), merge_parts(estimate)  # The papers know one track for each program.
+    true, found = ([note for note in notes if not note.is_drum] for notes in (reference, estimate))
+    if true:
+        scores |= _rates("frame", *_frame_counts(*map(_pitch_spans, (true, found))))
+        for name, offsets in (("onset", False), ("onset_offset", True)):
+            scores |= _rates(
+                name, len(match_notes(true, found, lambda note: note.pitch, offsets)), len(true), len(found)
+            )
+        scores["class_onset_f1"] = _f1(true, found, lambda note: (note.pitch, class_name(note.program)))
+
+    for name, kept in (("drum_f1", DRUM_CLASS_INDEX), ("drum_three_class_f1", _KICK_SNARE_HI_HAT)):
+        true, found = ([n for n in notes if n.is_drum and n.pitch in kept] for notes in (reference, estimate))
+        if true:
+            scores[name] = _f1(true, found, drum_kind)
+
+    if reference:
+        for granularity, group in GRANULARITIES.items():
+            key = _with_pitch(group)
+            scores[f"multi_onset_f1_{granularity}"] = _f1(reference, estimate, key)
+            scores[f"multi_f1_{granularity}"] = _f1(reference, estimate, key, offsets=True)
+        played, heard = ({note.instrument for note in notes} for notes in (reference, estimate))
+        scores |= _rates("instrument", len(played & heard), len(played), len(heard))
+        scores |= {"leakage_ratio": len(heard) / len(played), "true_instruments": len(played)}
+        classes = [{class_name(instrument) for instrument in instruments} for instruments in (played, heard)]
+        scores["instrument_class_f1"] = 2 * len(classes[0] & classes[1]) / sum(map(len, classes))
+        for name in sorted(classes[0] - {"drums"}):
+            true, found = ([n for n in notes if class_name(n.instrument) == name] for notes in (reference, estimate))
+            scores[f"onset_f1_{name}"] = _f1(true, found, lambda note: note.pitch)
+    return scores
+
+
+def mean_scores(per_recording: Iterable[Metrics]) -> Metrics:
+    """Each score's mean over the recordings that have it. The leakage ratio is one of totals, as MR-MT3 defines it."""
+    values = defaultdict(list)
+    for scores in per_recording:
+        for name, value in scores.items():
+            values[name].append(value)
+    means = {name: fmean(its) for name, its in values.items()}
+    if "leakage_ratio" in means:
+        means["leakage_ratio"] = fmean(values["leakage_ratio"], values["true_instruments"])
+    return means
+
+
+def drum_kind(note: Note) -> int:
+    """Kick, snare, hi-hat (open or closed), toms or cymbals; any other drum is its own kind."""
+    kind = DRUM_CLASS_INDEX.get(note.pitch, -1 - note.pitch)
+    return 2 if kind == 3 else kind
+
+
+def _track_scores(true: list[Note], found: list[Note]) -> Metrics:
+    scores = {"parts_f1": _parts_f1(true, found)} if true else {}
+    for name, instrument_class in (("melody_f1", "singing"), ("bass_f1", "bass")):
+        played, heard = ([n for n in notes if class_name(n.program) == instrument_class] for notes in (true, found))
+        if played:
+            both, in_played, in_heard = _frame_counts(*map(_pitch_class_spans, (played, heard)))
+            scores[name] = 2 * both / max(1, in_played + in_heard)
+    return scores
+
+
+def _parts_f1(true: list[Note], found: list[Note]) -> float:
+    """Onset F1 when each estimated track stands for at most one true track, whatever its name."""
+    from scipy.optimize import linear_sum_assignment
+
+    played, heard = (list(by_track(notes).values()) for notes in (true, found))
+    hits = np.array([[len(match_notes(one, other, lambda note: note.pitch)) for other in heard] for one in played])
+    return 2 * float(hits[linear_sum_assignment(hits, maximize=True)].sum()) / (len(true) + len(found))
+
+
+def _with_pitch(group: Callable[[Note], Hashable]) -> Callable[[Note], Hashable]:
+    return lambda note: (note.pitch, group(note))
+
+
+def _f1(true: Sequence[Note], found: Sequence[Note], key: Callable[[Note], Hashable], offsets: bool = False) -> float:
+    return 2 * len(match_notes(true, found, key, offsets)) / (len(true) + len(found))
+
+
+def _rates(name: str, hits: int, true: int, found: int) -> Metrics:
+    precision, recall = hits / found if found else 0.0, hits / true
+    return {f"{name}_precision": precision, f"{name}_recall": recall, f"{name}_f1": 2 * hits / (true + found)}
+
+
+Span = tuple[int, int, int]
+"""A row of a roll, its first frame, and the frame after its last."""
+
+
+def _pitch_spans(notes: list[Note]) -> list[Span]:
+    """As Magenta counts frames, with every note at least 50 ms long."""
+    return [(n.pitch, floor(n.onset * FRAME_RATE), ceil(max(n.offset, n.onset + 0.05) * FRAME_RATE)) for n in notes]
+
+
+def _pitch_class_spans(notes: list[Note]) -> list[Span]:
+    """Labels of sung melodies are often in another octave than the singer."""
+    return [(n.pitch % 12, round(n.onset * _MELODY_FRAME_RATE), round(n.offset * _MELODY_FRAME_RATE)) for n in notes]
+
+
+def _frame_counts(true: list[Span], found: list[Span]) -> tuple[int, int, int]:
+    """Cells of the piano roll that are in both, in the true roll, and in the found one."""
+    in_true, in_found, in_either = map(_cells_covered, (true, found, true + found))
+    return in_true + in_found - in_either, in_true, in_found
+
+
+def _cells_covered(spans: list[Span]) -> int:
+    """Counted from the spans' ends, with the rows laid end to end: no roll is ever built."""
+    if not spans:
+        return 0
+    rows, starts, ends = np.array(sorted(spans), np.int64).T
+    starts, ends = starts + rows * 2**40, ends + rows * 2**40
+    reached = np.append(starts[0], np.maximum.accumulate(ends)[:-1])
+    return int(np.maximum(ends - np.maximum(starts, reached), 0).sum())

@@ -1,0 +1,1 @@
+"""The int8 kernels, which Numba compiles for the CPU at hand."""

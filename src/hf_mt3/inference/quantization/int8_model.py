@@ -1,0 +1,35 @@
+"""Which layers of a token model get how many bits at precision `int8`."""
+
+from typing import Any
+
+from torch import Tensor, nn
+
+from hf_mt3.inference.kernels.w8a8_matmul import has_int8_matmul
+from hf_mt3.inference.layer_replacement import matches, replace_layers
+from hf_mt3.inference.quantization.int8_layers import CompiledRMSNorm, W8A8Linear, W8A16Linear, W16A16Linear
+
+
+def float32_modules(model: Any) -> list[nn.Module]:
+    """Those that must not be narrowed before `quantize` sees them."""
+    patterns = (*model.byte_layers, *model.float32_beside_bytes) if has_int8_matmul() else ()
+    return [model.decoder, *(module for name, module in model.named_modules() if matches(name, patterns))]
+
+
+def quantize(model: Any) -> None:
+    if has_int8_matmul():
+        replace_layers(model, W8A8Linear, CompiledRMSNorm, model.byte_layers)
+    # In 8 bits, the head would add half as much error as the rest of the decoder.
+    replace_layers(model, W16A16Linear, CompiledRMSNorm, ["decoder.head"])
+    replace_layers(model, W8A16Linear, CompiledRMSNorm, ["decoder.*"])
+    model.decodes_in_int8 = True
+
+
+def cast_inputs_of_plain_layers(model: nn.Module) -> None:
+    """Quantized layers take any type. A layer that was left alone among them does not."""
+
+    def cast(layer: Any, inputs: tuple[Tensor]) -> Tensor:
+        return inputs[0].to(layer.weight.dtype)
+
+    for module in model.modules():
+        if isinstance(module, nn.Linear | nn.RMSNorm):
+            module.register_forward_pre_hook(cast, prepend=True)

@@ -1,0 +1,1 @@
+"""`generate` for any model that follows `protocol.py`."""

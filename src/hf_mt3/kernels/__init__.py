@@ -1,1 +1,0 @@
-"""The inner loops of precision `int8`, which Numba compiles for the CPU at hand."""

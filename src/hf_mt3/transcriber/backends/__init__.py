@@ -1,0 +1,1 @@
+"""A backend runs one kind of model for the transcriber."""
