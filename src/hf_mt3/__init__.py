@@ -4,6 +4,7 @@ Nothing heavy is imported until it is needed: the public names, which `__init__.
 and transformers is told of them once it is there.
 """
 
+import os as _os
 from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import Any as _Any
@@ -11,6 +12,9 @@ from typing import Any as _Any
 import lazy_loader as _lazy_loader
 
 from hf_mt3.on_import import when_imported as _when_imported
+
+# ONNX Runtime would store a device id and queue telemetry. It reads this when it is imported, by whomever.
+_os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 METRIC_PATH = str(_Path(__file__).parent / "evaluation" / "music_transcription")
 

@@ -1,7 +1,10 @@
-"""The errors that a user can mend."""
+"""The errors that a user can mend, and warnings."""
 
 import importlib
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
 
@@ -15,6 +18,27 @@ class LengthLimitWarning(UserWarning):
 
 class MissingExtraError(ImportError):
     """An optional dependency is absent. The message says how to install it."""
+
+
+_held: ContextVar[list[UserWarning] | None] = ContextVar("held warnings", default=None)
+
+
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+    """For warnings that a caller within the library may want to hold back."""
+    if (held := _held.get()) is None:
+        warnings.warn(message, category, stacklevel=3)
+    else:
+        held.append(category(message))
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[UserWarning]]:
+    """Collects what `warn` is given in this thread. `catch_warnings` would change the filters of all threads."""
+    token = _held.set(held := list[UserWarning]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def check_choice(kind: str, value: object, choices: Collection[str]) -> None:

@@ -1,5 +1,6 @@
 """The `hf-mt3` command. Each subcommand imports what it needs only when it runs, so that the others start at once."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -92,6 +93,8 @@ def _quieten_transformers() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A console's encoding may lack the letters of a file's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     when_imported("transformers", _quieten_transformers)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     try:

@@ -1,6 +1,5 @@
 """Audio and video files to blocks of samples: libsndfile for uncompressed formats, FFmpeg for the rest."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ import soundfile
 
 from hf_mt3.audio.decoded import BLOCK_FRAMES, Blocks, DecodedAudio
 from hf_mt3.audio.views import View, mend_length, ogg_links, without_tags
-from hf_mt3.errors import InputError
+from hf_mt3.errors import InputError, warn
 
 # libsndfile stops at the length in their headers, or at one that it guesses, and its MP3 decoder prints to stderr.
 _LEFT_TO_FFMPEG = (b"OggS", b"fLaC", b"\xff")
@@ -82,7 +81,7 @@ def _open_with_ffmpeg(view: View, name: str) -> Iterator[DecodedAudio]:
 
 def _with_warnings(audio: DecodedAudio, remarks: list[str], name: str) -> Blocks:
     for remark in remarks:
-        warnings.warn(f"{name}: {remark}", RemarkWarning, stacklevel=2)
+        warn(f"{name}: {remark}", RemarkWarning)
     frames = 0
     try:
         while True:
@@ -93,7 +92,7 @@ def _with_warnings(audio: DecodedAudio, remarks: list[str], name: str) -> Blocks
         whole = stop.value
     if frames and not whole:
         seconds = frames / audio.sampling_rate
-        warnings.warn(f"{name}: the file is cut off or damaged; {seconds:.1f} s could be read", stacklevel=2)
+        warn(f"{name}: the file is cut off or damaged; {seconds:.1f} s could be read")
     return whole
 
 

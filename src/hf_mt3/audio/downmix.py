@@ -2,12 +2,17 @@
 
 import numpy as np
 
+_COMPARED_FRAMES = 16_384
+"""Over a short block, any two channels can seem to be in opposite phase."""
+
 
 class Downmix:
     """Averages the channels that carry sound, without DC offset, and turns over any that would cancel the others."""
 
-    def __init__(self, channels: int) -> None:
-        self.offset: np.ndarray | None = None
+    def __init__(self, channels: int, removes_offset: bool = True) -> None:
+        """The offset is measured on the first block, so that must be long."""
+        self.offset: np.ndarray | None = None if removes_offset else np.zeros(channels, np.float32)
+        self.covariance = np.zeros((channels, channels))
         self.energy = np.zeros(channels)
         self.polarity = np.ones(channels, np.float32)
 
@@ -19,9 +24,10 @@ class Downmix:
             block = block - self.offset
         if block.shape[1] == 1:
             return block[:, 0]
-        covariance = (block.T @ block).astype(np.float64)
+        products = (block.T @ block).astype(np.float64)
+        self.energy += products.diagonal()
+        covariance = self.covariance = products + self.covariance * max(0, 1 - len(block) / _COMPARED_FRAMES)
         energy = covariance.diagonal()
-        self.energy += energy
         lead = self.energy.argmax()
         correlation = covariance[lead] / np.sqrt(energy * energy[lead] + 1e-30)
         self.polarity = np.where(np.abs(correlation) > 0.8, np.sign(correlation) * self.polarity[lead], self.polarity)

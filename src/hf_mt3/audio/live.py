@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hf_mt3.audio.arrays import as_float, frames_by_channels
+from hf_mt3.audio.downmix import Downmix
 from hf_mt3.audio.recording import check_sampling_rate
 from hf_mt3.audio.resampling import resampled
 from hf_mt3.errors import InputError
@@ -28,7 +29,7 @@ class LiveRecording:
         return resampled(self._mono(), self._rate, sampling_rate)
 
     def _mono(self) -> Iterator[np.ndarray]:
-        frames, channels = 0, None
+        frames, channels, downmix = 0, None, None
         for block in self._blocks:
             if np.ndim(block) and not np.prod(np.shape(block)):
                 continue
@@ -40,4 +41,5 @@ class LiveRecording:
                 raise InputError(f"{self.name}: the samples hold NaN or infinity")
             frames += len(samples)
             self.duration = frames / self._rate
-            yield samples.mean(1)
+            downmix = downmix or Downmix(channels, removes_offset=False)
+            yield downmix(samples)

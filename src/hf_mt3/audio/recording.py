@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,17 +10,17 @@ import numpy as np
 
 from hf_mt3.audio.arrays import as_float, frames_by_channels, unwrap
 from hf_mt3.audio.decoded import BLOCK_FRAMES, DecodedAudio
-from hf_mt3.audio.decoding import decode
+from hf_mt3.audio.decoding import RemarkWarning, decode
 from hf_mt3.audio.downmix import Downmix
 from hf_mt3.audio.resampling import resampled
-from hf_mt3.errors import InputError, first_line
+from hf_mt3.errors import InputError, first_line, held_warnings, warn
 from hf_mt3.files import existing_file
 
 MAX_SECONDS = 12 * 3600
 MAX_CHANNELS = 64
 SAMPLING_RATES = range(4_000, 768_001)
 
-_QUIET_PEAK = 0.03
+_SILENT_PEAK, _QUIET_PEAK = 1e-6, 0.03
 _RAISED_PEAK = 0.5
 
 
@@ -67,15 +66,24 @@ class Recording:
         with self._open() as audio:
             yield from resampled(self._mono(audio), audio.sampling_rate, sampling_rate)
 
-    def _gain(self) -> float:
+    def peak(self, enough: float = np.inf) -> float:
+        """The largest sample, or the first that is large `enough`."""
         peak = 0.0
-        with self._open() as audio, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The real pass will warn.
+        with self._open() as audio, held_warnings():  # The real pass will warn.
             for block in self._mono(audio):
-                peak = max(peak, float(np.abs(block).max()))
-                if peak >= _QUIET_PEAK:
-                    return 1.0
-        return _RAISED_PEAK / peak if peak > 1e-6 else 1.0
+                if (peak := max(peak, float(np.abs(block).max()))) >= enough:
+                    break
+        return peak
+
+    def _gain(self) -> float:
+        if not _SILENT_PEAK < (peak := self.peak(_QUIET_PEAK)) < _QUIET_PEAK:
+            return 1.0
+        warn(
+            f"{self.name}: it is very quiet, so its level was raised by {20 * np.log10(_RAISED_PEAK / peak):.0f} dB; "
+            "if it holds only noise or bleed, so do its notes",
+            RemarkWarning,
+        )
+        return _RAISED_PEAK / peak
 
     @contextmanager
     def _open(self) -> Iterator[DecodedAudio]:

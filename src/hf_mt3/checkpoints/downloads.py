@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import huggingface_hub
@@ -17,7 +18,7 @@ _CHECKPOINT_ENDINGS = (".ckpt", ".pth", ".pt")
 
 
 def converted_checkpoint(name: str) -> Path:
-    cache = huggingface_hub.cached_assets_path("hf_mt3", "converted", "format-1")
+    cache = Path(huggingface_hub.constants.HF_ASSETS_CACHE, "hf_mt3", "converted", "format-1").expanduser().resolve()
     if name not in ADAPTERS:
         return _converted_once(name, cache / name)
     try:
@@ -30,7 +31,9 @@ def converted_checkpoint(name: str) -> Path:
 
 
 def _converted_once(name: str, folder: Path) -> Path:
-    with FileLock(folder.with_suffix(".lock")):
+    if folder.is_dir():  # It got its name only when it was whole, so reading it needs no lock and no right to write.
+        return folder
+    with _locked(name, folder):
         if folder.is_dir():
             return folder
         if name in NOT_ON_THE_HUB:
@@ -48,6 +51,15 @@ def _converted_once(name: str, folder: Path) -> Path:
         if published.terms:
             warnings.warn(f"{name}: {published.terms}", stacklevel=4)
         return convert_checkpoint(file, folder, adapter=adapter)
+
+
+def _locked(name: str, folder: Path) -> AbstractContextManager[object]:
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder.with_suffix(".lock")).acquire()
+    except OSError as error:
+        cause = f"{folder.parent} cannot be written ({first_line(error)})"
+        raise InputError(f"{name}: has not been converted yet, and {cause}; set HF_HOME to another folder") from error
 
 
 def _downloaded(name: str, published: Published, folder: Path) -> Path:

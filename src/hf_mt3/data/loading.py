@@ -17,7 +17,7 @@ from hf_mt3.data.corpora import READERS
 from hf_mt3.data.corpora.conventions import CONVENTIONS
 from hf_mt3.data.rows import notes_of_row, stored_audio
 from hf_mt3.data.schema import SCHEMA_VERSION, Piece, features, note_columns
-from hf_mt3.errors import InputError, check_choice, first_line, require
+from hf_mt3.errors import InputError, check_choice, first_line, held_warnings, require
 from hf_mt3.files import StrPath
 from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.music.note_files import read_notes
@@ -127,13 +127,13 @@ def _duration(audio: Path | bytes) -> float:
                 return file.frames / file.samplerate
     except soundfile.LibsndfileError:
         pass
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        warnings.simplefilter("default", RemarkWarning)
-        try:
-            return sum(map(len, recording.blocks(8000))) / 8000
-        except UserWarning as damage:
-            raise InputError(str(damage)) from None
+    with held_warnings() as held:
+        duration = sum(map(len, recording.blocks(8000))) / 8000
+    for warning in held:
+        if not isinstance(warning, RemarkWarning):
+            raise InputError(str(warning))
+        warnings.warn(warning, stacklevel=2)
+    return duration
 
 
 def _from_dataset(dataset: Any, name: str, labelled: bool, skip: bool) -> Any:

@@ -1,13 +1,14 @@
-"""The scores of the MT3, MR-MT3, YourMT3+, PF2N and JEPA papers. `docs/evaluation.md` defines each."""
+"""The metrics of the MT3, MR-MT3, YourMT3+, PF2N and JEPA papers. `docs/evaluation.md` defines each."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from math import ceil, floor
 from statistics import fmean
 
 import numpy as np
 
-from hf_mt3.evaluation.matching import match_notes
+from hf_mt3.evaluation.matching import Tolerances, match_notes
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, class_name
 from hf_mt3.music.notes import Note, by_track, merge_parts
 
@@ -21,32 +22,60 @@ GRANULARITIES: dict[str, Callable[[Note], Hashable]] = {
     "class": lambda note: class_name(note.instrument),
     "full": lambda note: note.instrument,
 }
+_MIREX_SINGING = Tolerances(onset=0.1)
 _KICK_SNARE_HI_HAT = (35, 36, 38, 40, 22, 26, 42, 44, 46)
 
 
-def score_notes(reference: Sequence[Note], estimate: Sequence[Note]) -> Metrics:
-    """Every score for one recording. A score with nothing to find, such as drum F1 without drums, is left out."""
-    scores = _track_scores(*([note for note in notes if not note.is_drum] for notes in (reference, estimate)))
+def score_notes(
+    reference: Sequence[Note],
+    estimate: Sequence[Note],
+    *,
+    onset_tolerance: float = 0.05,
+    offset_ratio: float = 0.2,
+    offset_min_tolerance: float = 0.05,
+) -> Metrics:
+    """Every metric for one recording. One with nothing to find, such as drum F1 without drums, is left out.
+
+    Args:
+        reference (`list[Note]`): The true notes.
+        estimate (`list[Note]`): The notes that were found.
+        onset_tolerance (`float`, *optional*, defaults to 0.05): The seconds by which two onsets may differ.
+        offset_ratio (`float`, *optional*, defaults to 0.2): The same for offsets, as a share of the true duration.
+        offset_min_tolerance (`float`, *optional*, defaults to 0.05): The seconds by which offsets may always differ.
+
+    Returns:
+        `dict[str, float]`: By the names in `docs/evaluation.md`.
+
+    Example:
+        >>> from hf_mt3 import Note, score_notes
+        >>> true, late = [Note(1.0, 2.0, 60)], [Note(1.08, 2.0, 60)]
+        >>> score_notes(true, late)["onset_f1"], score_notes(true, late, onset_tolerance=0.1)["onset_f1"]
+        (0.0, 1.0)
+    """
+    within = Tolerances(onset_tolerance, offset_ratio, offset_min_tolerance)
+    f1 = partial(_f1, within=within)
+    scores = _track_scores([n for n in reference if not n.is_drum], [n for n in estimate if not n.is_drum], within)
     reference, estimate = merge_parts(reference), merge_parts(estimate)  # The papers know one track for each program.
     true, found = ([note for note in notes if not note.is_drum] for notes in (reference, estimate))
     if true:
         scores |= _rates("frame", *_frame_counts(*map(_pitch_spans, (true, found))))
         for name, offsets in (("onset", False), ("onset_offset", True)):
             scores |= _rates(
-                name, len(match_notes(true, found, lambda note: note.pitch, offsets)), len(true), len(found)
+                name, len(match_notes(true, found, lambda note: note.pitch, offsets, within)), len(true), len(found)
             )
-        scores["class_onset_f1"] = _f1(true, found, lambda note: (note.pitch, class_name(note.program)))
+        scores["class_onset_f1"] = f1(true, found, lambda note: (note.pitch, class_name(note.program)))
+        scores["chroma_onset_f1"] = f1(true, found, lambda note: note.pitch % 12)
 
     for name, kept in (("drum_f1", DRUM_CLASS_INDEX), ("drum_three_class_f1", _KICK_SNARE_HI_HAT)):
         true, found = ([n for n in notes if n.is_drum and n.pitch in kept] for notes in (reference, estimate))
         if true:
-            scores[name] = _f1(true, found, drum_kind)
+            scores[name] = f1(true, found, drum_kind)
 
     if reference:
         for granularity, group in GRANULARITIES.items():
             key = _with_pitch(group)
-            scores[f"multi_onset_f1_{granularity}"] = _f1(reference, estimate, key)
-            scores[f"multi_f1_{granularity}"] = _f1(reference, estimate, key, offsets=True)
+            scores[f"multi_onset_f1_{granularity}"] = f1(reference, estimate, key)
+            scores[f"multi_f1_{granularity}"] = f1(reference, estimate, key, offsets=True)
         played, heard = ({note.instrument for note in notes} for notes in (reference, estimate))
         scores |= _rates("instrument", len(played & heard), len(played), len(heard))
         scores |= {"leakage_ratio": len(heard) / len(played), "true_instruments": len(played)}
@@ -54,7 +83,9 @@ def score_notes(reference: Sequence[Note], estimate: Sequence[Note]) -> Metrics:
         scores["instrument_class_f1"] = 2 * len(classes[0] & classes[1]) / sum(map(len, classes))
         for name in sorted(classes[0] - {"drums"}):
             true, found = ([n for n in notes if class_name(n.instrument) == name] for notes in (reference, estimate))
-            scores[f"onset_f1_{name}"] = _f1(true, found, lambda note: note.pitch)
+            scores[f"onset_f1_{name}"] = f1(true, found, lambda note: note.pitch)
+            if name == "singing":
+                scores["onset_f1_singing_100ms"] = _f1(true, found, lambda note: note.pitch, within=_MIREX_SINGING)
     return scores
 
 
@@ -76,8 +107,8 @@ def drum_kind(note: Note) -> int:
     return 2 if kind == 3 else kind
 
 
-def _track_scores(true: list[Note], found: list[Note]) -> Metrics:
-    scores = {"parts_f1": _parts_f1(true, found)} if true else {}
+def _track_scores(true: list[Note], found: list[Note], within: Tolerances) -> Metrics:
+    scores = {"parts_f1": _parts_f1(true, found, within)} if true else {}
     for name, instrument_class in (("melody_f1", "singing"), ("bass_f1", "bass")):
         played, heard = ([n for n in notes if class_name(n.program) == instrument_class] for notes in (true, found))
         if played:
@@ -86,12 +117,14 @@ def _track_scores(true: list[Note], found: list[Note]) -> Metrics:
     return scores
 
 
-def _parts_f1(true: list[Note], found: list[Note]) -> float:
+def _parts_f1(true: list[Note], found: list[Note], within: Tolerances) -> float:
     """Onset F1 when each estimated track stands for at most one true track, whatever its name."""
     from scipy.optimize import linear_sum_assignment
 
     played, heard = (list(by_track(notes).values()) for notes in (true, found))
-    hits = np.array([[len(match_notes(one, other, lambda note: note.pitch)) for other in heard] for one in played])
+    hits = np.array(
+        [[len(match_notes(one, other, lambda note: note.pitch, False, within)) for other in heard] for one in played]
+    )
     return 2 * float(hits[linear_sum_assignment(hits, maximize=True)].sum()) / (len(true) + len(found))
 
 
@@ -99,8 +132,15 @@ def _with_pitch(group: Callable[[Note], Hashable]) -> Callable[[Note], Hashable]
     return lambda note: (note.pitch, group(note))
 
 
-def _f1(true: Sequence[Note], found: Sequence[Note], key: Callable[[Note], Hashable], offsets: bool = False) -> float:
-    return 2 * len(match_notes(true, found, key, offsets)) / (len(true) + len(found))
+def _f1(
+    true: Sequence[Note],
+    found: Sequence[Note],
+    key: Callable[[Note], Hashable],
+    offsets: bool = False,
+    *,
+    within: Tolerances,
+) -> float:
+    return 2 * len(match_notes(true, found, key, offsets, within)) / (len(true) + len(found))
 
 
 def _rates(name: str, hits: int, true: int, found: int) -> Metrics:

@@ -14,8 +14,8 @@ _SAME_ONSET_STEPS = 5
 class NoteDecoder:
     """Reads one stream of segments. Times are kept in steps until a note is complete.
 
-    With `joins_ties`, the borders are mended: a tie section continues a sounding note even if it gives it another
-    program, an onset that both segments hear counts once, and times count from where a segment's audio starts.
+    With `joins_ties`, the borders are mended: a tie section continues a sounding note even under another program or
+    octave, an onset that both segments hear counts once, and times count from where a segment's audio starts.
     """
 
     def __init__(self, vocabulary: Vocabulary, timeline: Timeline, joins_ties: bool = False) -> None:
@@ -24,8 +24,8 @@ class NoteDecoder:
         self.segments = self.step = self._start = 0
         self.program: int | None = 0
         self.velocity: int | None = 100
-        self.sounding: dict[Key, tuple[int, int, int]] = {}
-        """The onset, the velocity and the first program of each note that has not ended."""
+        self.sounding: dict[Key, tuple[int, int, Key]] = {}
+        """The onset, the velocity and the first program and pitch of each note that has not ended."""
         self._tied: set[Key] | None = None
         """The tie section so far, or None once it is over."""
         self._complete: list[Note] = []
@@ -107,7 +107,7 @@ class NoteDecoder:
         elif self.velocity is not None:
             self._end(key)
             if self.velocity:
-                self.sounding[key] = (self.step, self.velocity, key[0])
+                self.sounding[key] = (self.step, self.velocity, key)
                 if self.joiner:
                     self.joiner.count(key[0], self.segments)
                     self._drop_earlier_hearing(key[1])
@@ -128,8 +128,8 @@ class NoteDecoder:
 
     def _end(self, key: Key) -> None:
         if key in self.sounding:
-            onset, velocity, program = self.sounding.pop(key)
-            self._add(onset, key[1], velocity, program)
+            onset, velocity, (program, pitch) = self.sounding.pop(key)
+            self._add(onset, pitch, velocity, program)
 
     def _add(self, onset: int, pitch: int, velocity: int, instrument: int) -> None:
         times = self._seconds(onset), self._seconds(max(self.step, onset + 1))

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Set
+from itertools import product
 
 from hf_mt3.events.vocabulary import Key
 from hf_mt3.music.instruments import class_name
@@ -11,6 +12,7 @@ _STRAY_SHARE = 0.15
 _NOTES_PER_TIE = 8
 """Two players now and then meet on one pitch at a border, so a tie speaks for only so many notes."""
 _NOTES_IN_A_SLIP = 4
+_OCTAVE = 12
 
 
 class TieJoiner:
@@ -28,12 +30,13 @@ class TieJoiner:
         self._segments[program].add(segment)
 
     def join(self, sounding: Set[Key], tied: Set[Key]) -> dict[Key, Key]:
-        """For the sounding notes that a tie section lists only under another program, that listing."""
+        """For the sounding notes that a tie section lists only under another program or octave, that listing."""
         joined, unclaimed = {}, sorted(tied - sounding)
         for program, _ in sounding & tied:
             self._ties[program][program] += 1
-        for program, pitch in sorted(sounding - tied):
-            if listings := [key for key in unclaimed if key[1] == pitch]:
+        for distance, (program, pitch) in product((0, _OCTAVE), sorted(sounding - tied)):
+            listings = [key for key in unclaimed if abs(key[1] - pitch) == distance]
+            if listings and (program, pitch) not in joined:
                 joined[program, pitch] = listing = min(listings, key=lambda key: abs(key[0] - program))
                 unclaimed.remove(listing)
                 self._ties[program][listing[0]] += 1

@@ -86,8 +86,10 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
 def _traced(graph: _HarmonicGraph | _MetreGraph) -> Any:
     """By the tracing exporter, since the newer one fixes an LSTM's length."""
     file = io.BytesIO()
-    with warnings.catch_warnings(), torch.no_grad():
-        warnings.simplefilter("ignore")
+    # These filters stay, since `catch_warnings` is not safe among threads. They touch only the exporter's remarks.
+    warnings.filterwarnings("ignore", module=r"torch\.onnx|hf_mt3\.export")
+    warnings.filterwarnings("ignore", category=torch.jit.TracerWarning, module=r"hf_mt3\.|torch\.nn")
+    with torch.no_grad():
         torch.onnx.export(
             graph.eval(),
             tuple(graph.inputs.values()),

@@ -127,6 +127,10 @@ class AudioFeatureExtractor(InstalledCode, FeatureExtractionMixin):
     def fit(self, waveforms: Iterable[np.ndarray]) -> None:
         """Learn from training segments whatever statistics the features still lack."""
 
+    @property
+    def _lacks_statistics(self) -> bool:
+        return False
+
     def _waveforms(self, audio: Any, sampling_rate: int | None) -> list[np.ndarray]:
         """One recording, or each of a list, as mono at this extractor's rate. A 2-D array is one recording."""
         several = isinstance(audio, list | tuple) and len(audio) > 0 and not np.isscalar(audio[-1])

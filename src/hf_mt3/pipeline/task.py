@@ -1,17 +1,18 @@
 """The pipeline class: transformers' door to the transcriber."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from typing import Any
 
 from transformers import Pipeline
 
+from hf_mt3.audio.recording import Recording
 from hf_mt3.checkpoints.hub import saved_extractor
 from hf_mt3.models.cards import push_with_card
 from hf_mt3.models.families import transcribing_model
 from hf_mt3.music.notes import Note
-from hf_mt3.transcriber.options import Options
+from hf_mt3.transcriber.options import OPTION_NAMES, Options
 from hf_mt3.transcriber.progress import Progress
 from hf_mt3.transcriber.transcriber import Transcriber
 from hf_mt3.transcriber.transcription import Transcription
@@ -34,7 +35,7 @@ class MusicTranscriptionPipeline(Pipeline):
         processor = inner.default_processor(extractor or saved_extractor(inner))
         kwargs["feature_extractor"] = getattr(processor, "feature_extractor", processor)
         kwargs["tokenizer"] = getattr(processor, "tokenizer", None)
-        options = {option.name: kwargs.pop(option.name) for option in fields(Options) if option.name in kwargs}
+        options = {name: kwargs.pop(name) for name in OPTION_NAMES if name in kwargs}
         self.options = Options().checked(**options)
         super().__init__(inner, **_effective(kwargs))
 
@@ -63,8 +64,14 @@ class MusicTranscriptionPipeline(Pipeline):
     def _transcriber(self) -> Transcriber:
         return Transcriber(self.model, feature_extractor=self.feature_extractor, **vars(self.options))
 
-    def preprocess(self, audio: Any) -> Any:
-        return audio
+    def preprocess(self, audio: Any, sampling_rate: int | None = None) -> Any:
+        """Returns its input, which is read only while it is transcribed. `sampling_rate` is deprecated here."""
+        if sampling_rate is None:
+            return audio
+        warnings.warn(
+            "give sampling_rate to the pipeline's call, not to preprocess()", DeprecationWarning, stacklevel=2
+        )
+        return Recording(audio, sampling_rate)
 
     def _forward(self, audio: Any, **options: Any) -> Transcription:
         return self._transcriber()(audio, **options)

@@ -5,11 +5,19 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.random import Generator
-from torch.utils.data import Dataset, default_collate
+from torch.utils.data import Dataset
 
 from hf_mt3.data.augmentation import StemMixing, equalise, mix_stems, shift_pitch
 from hf_mt3.data.segments import Segment, SegmentSampler, corpus_weights
+from hf_mt3.data.stems import Stem
+from hf_mt3.data.synthesis.arranger import Arranger
+from hf_mt3.data.synthesis.corpus import Studio
+from hf_mt3.data.synthesis.dsp import RATE
+from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.errors import InputError
+from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.music.notes import Note
+from hf_mt3.training.labels import Excerpt, Labeller, partly_labelled
 from hf_mt3.training.recipes import Recipe, named_weights
 
 
@@ -18,30 +26,28 @@ class Batches(Dataset):
 
     def __init__(self, corpora: list[Any], recipe: Recipe, processor: Any) -> None:
         self.recipe = recipe
-        self.tokenizer: Any = getattr(processor, "tokenizer", None)
-        self.remembers = self.tokenizer is not None and self.tokenizer.remembers
-        self.extractor = getattr(processor, "feature_extractor", processor)
-        self.seconds = self.extractor.segment_samples / self.extractor.sampling_rate
-        history = self.seconds * recipe.memory_hops * self.remembers
+        self.labeller = Labeller(processor, recipe.shuffle_tokens, recipe.memory_hops, recipe.memory_dropout)
+        self.extractor = self.labeller.extractor
+        if self.labeller.needs_all_notes:
+            corpora = [_with_labelled_stems_only(corpus) for corpus in corpora]
         names = [corpus["corpus"][0] for corpus in corpora]
         weights = named_weights(recipe, names) or corpus_weights(list(map(len, corpora)), recipe.sampling_temperature)
         self.description = ", ".join(f"{name} ({len(corpus)} pieces)" for name, corpus in zip(names, corpora))
-        self.examples = sum(sum(corpus["duration"][:]) for corpus in corpora) / self.seconds
+        self.examples = sum(sum(corpus["duration"][:]) for corpus in corpora) / self.labeller.seconds
         """How many segments make an epoch."""
-        self.sampler = SegmentSampler(
-            corpora, weights, self.extractor.sampling_rate, self.extractor.segment_samples, history
-        )
+        self.segments_in_excerpt = recipe.batch_size if recipe.consecutive_segments else 1
+        samples = self.segments_in_excerpt * self.extractor.segment_samples
+        self.sampler = SegmentSampler(corpora, weights, self.extractor.sampling_rate, samples, self.labeller.history)
 
     def __getitem__(self, number: int) -> dict[str, torch.Tensor]:
-        rng = np.random.default_rng([self.recipe.seed, number])
-        segments = [self.segment(rng) for _ in range(self.recipe.batch_size)]
-        inputs = self.extractor.segment_features(torch.from_numpy(np.stack([segment.waveform for segment in segments])))
-        if self.tokenizer is not None:
-            return inputs | self._token_labels(segments, rng)
-        frames, frame_rate = inputs["input_features"].shape[1], self.extractor.frame_rate
-        return inputs | default_collate(
-            [self.extractor.targets(s.notes, s.annotated, frames, frame_rate) for s in segments]
-        )
+        rng, count = np.random.default_rng([self.recipe.seed, number]), self.segments_in_excerpt
+        drawn = [self.segment(rng) for _ in range(self.recipe.batch_size // count)]
+        rehearsed = round(self.recipe.rehearsal * len(drawn)) if self._can_rehearse else 0
+        drawn += [self._rehearsal(rng) for _ in range(rehearsed)]
+        waveforms = np.stack([segment.waveform for segment in drawn]).reshape(-1, self.extractor.segment_samples)
+        inputs = self.extractor.segment_features(torch.from_numpy(waveforms))
+        excerpts = [Excerpt(segment.notes, count, segment.annotated, segment.start) for segment in drawn]
+        return inputs | self.labeller(excerpts, inputs["input_features"].shape[1], rng)
 
     def segment(self, rng: Generator) -> Segment:
         recipe = self.recipe
@@ -58,26 +64,34 @@ class Batches(Dataset):
             segment = equalise(segment, recipe.equaliser_decibels, self.extractor.sampling_rate, rng)
         return segment
 
+    @property
+    def _can_rehearse(self) -> bool:
+        """Only the bundled architecture has learnt from the synthesiser, so only it has those sounds to remember."""
+        return self.labeller.tokenizer is None and self.extractor.sampling_rate == RATE
+
+    def _rehearsal(self, rng: Generator) -> Segment:
+        """Other instruments, so that a model that is fine-tuned on one does not give its name to all."""
+        seconds = self.sampler.samples / RATE
+        piece = Studio(SoundLibrary(), Arranger([], seconds)).draw(rng, rng.choice(["soloist", "singing", "mix"]))
+        return Segment([Stem(np.resize(piece.waveform, self.sampler.samples), piece.notes)])
+
     def _count_tokens(self, notes: list[Note]) -> int:
-        return 0 if self.tokenizer is None else sum(map(len, self.tokenizer.encode_channels(notes)[0]))
-
-    def _token_labels(self, segments: list[Segment], rng: Generator) -> dict[str, torch.Tensor]:
-        tokenizer = self.tokenizer
-
-        def encode(segment: Segment, hops: int = 0) -> list[list[int]]:
-            notes = [note.moved(hops * self.seconds) for note in segment.notes]
-            if hops and self.recipe.memory_dropout:
-                notes = _without_some_instruments(notes, self.recipe.memory_dropout, rng)
-            return tokenizer.encode_channels(notes, shuffle=rng if self.recipe.shuffle_tokens else None)[0]
-
-        labels = {"labels": tokenizer.labels([encode(s) for s in segments], [s.annotated for s in segments])}
-        if self.remembers:  # MR-MT3's prior-token sampling: any of the last few segments stands for the previous one.
-            hops = rng.integers(1, self.recipe.memory_hops + 1, len(segments)).tolist()
-            earlier = [encode(s, hop) if s.start > (hop - 1) * self.seconds else None for s, hop in zip(segments, hops)]
-            labels["memory_input_ids"] = tokenizer.memory(earlier)
-        return labels
+        tokenizer = self.labeller.tokenizer
+        return (
+            0 if tokenizer is None else sum(map(len, tokenizer.encode_channels(notes)[0])) // self.segments_in_excerpt
+        )
 
 
-def _without_some_instruments(notes: list[Note], chance: float, rng: Generator) -> list[Note]:
-    kept = {instrument for instrument in sorted({note.instrument for note in notes}) if rng.random() >= chance}
-    return [note for note in notes if note.instrument in kept]
+def _with_labelled_stems_only(corpus: Any) -> Any:
+    """Where only some instruments are labelled, the stems of the others are left out. A mix cannot be used."""
+
+    def mended(row: dict[str, Any]) -> dict[str, Any]:
+        if set(CLASS_NAMES) <= set(row["annotated"]):
+            return row
+        labelled = [stem for stem in row["stems"] if stem["notes"]["onset"]]
+        if not 0 < len(labelled) < len(row["stems"]):
+            raise InputError(partly_labelled(f"{row['corpus']}, {row['name']}", row["annotated"]))
+        return row | {"stems": labelled, "annotated": list(CLASS_NAMES)}
+
+    is_whole = all(set(CLASS_NAMES) <= set(annotated) for annotated in corpus["annotated"][:])
+    return corpus if is_whole else corpus.map(mended, features=corpus.features, keep_in_memory=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.random import Generator
 from torch.nn import functional
-from torch.utils.data import default_collate
 
 from hf_mt3.audio.recording import Recording
 from hf_mt3.data.rows import notes_of_row
@@ -14,80 +14,90 @@ from hf_mt3.errors import InputError
 from hf_mt3.evaluation.metrics import Metrics
 from hf_mt3.events.vocabulary import PAD
 from hf_mt3.music.instruments import CLASS_NAMES
-from hf_mt3.music.notes import Note, notes_between
+from hf_mt3.music.notes import notes_between
+from hf_mt3.training.labels import Excerpt, Labeller
 from hf_mt3.training.metrics import roll_metrics, token_metrics
 
 
 class DataCollatorForTranscription:
-    """For every model of this library. A row has `audio`, and `midi` (a path or bytes) or `notes`.
-
-    A batch holds the segments of all its rows, in order. The trainer needs `remove_unused_columns=False`.
+    """Makes batches for any audio model of this library. The trainer needs `remove_unused_columns=False`.
 
     Args:
         processor: The model's, as `AutoProcessor` loads it.
-        max_seconds: Of a longer row, a random excerpt is taken each time, so that a batch's size stays bounded. None
-            takes every row whole.
+        max_seconds (`float`, *optional*, defaults to 16): Of a longer row, a random excerpt is taken each time, so that
+            a batch's size stays bounded. `None` takes every row whole.
+        shuffle_tokens (`bool`, *optional*): MR-MT3's token shuffling: simultaneous notes come in a random order.
+        memory_hops (`int`, *optional*, defaults to 1): MR-MT3's prior-token sampling: the memory is one of so many
+            earlier segments.
+
+    Example:
+        >>> from hf_mt3 import DataCollatorForTranscription, MT3Config, MT3Processor
+        >>> processor = MT3Processor.from_config(MT3Config.from_preset("mr-mt3"))
+        >>> collator = DataCollatorForTranscription(processor, shuffle_tokens=True, memory_hops=3)
+        >>> collator([{"audio": "examples/demo.ogg", "midi": "examples/demo.mid"}])["input_features"].shape
+        torch.Size([6, 256, 512])
     """
 
-    def __init__(self, processor: Any, max_seconds: float | None = 16.0) -> None:
-        self.extractor, self.max_seconds = getattr(processor, "feature_extractor", processor), max_seconds
-        self.tokenizer = getattr(processor, "tokenizer", None)
+    def __init__(
+        self, processor: Any, max_seconds: float | None = 16.0, shuffle_tokens: bool = False, memory_hops: int = 1
+    ) -> None:
+        if memory_hops < 1:
+            raise InputError(f"memory_hops cannot be {memory_hops}")
+        self._labeller, self.max_seconds = Labeller(processor, shuffle_tokens, memory_hops), max_seconds
+        self.extractor, self.tokenizer = self._labeller.extractor, self._labeller.tokenizer
 
     def __call__(self, rows: Sequence[Mapping[str, Any]]) -> dict[str, torch.Tensor]:
+        """The arguments of the model's `forward`, with the segments of all the rows in order.
+
+        Args:
+            rows (`list[dict]`): Each has `audio`, and `midi` (a path or bytes) or `notes`.
+        """
         if not rows or "audio" not in rows[0]:
             raise InputError("each row needs 'audio'; give the trainer remove_unused_columns=False, or it drops that")
-        excerpts = [self._excerpt(row) for row in rows]
-        annotated = [row.get("annotated") or CLASS_NAMES for row in rows]
-        return self._token_batch(excerpts, annotated) if self.tokenizer else self._roll_batch(excerpts, annotated)
+        rng = np.random.default_rng(int(torch.randint(2**62, ())))  # The trainer seeds and restores torch.
+        cuts, excerpts = zip(*(self._excerpt(row, rng) for row in rows))
+        batch = self._token_inputs(cuts) if self.tokenizer else self._roll_inputs(cuts)
+        if None in excerpts:
+            return batch
+        batch |= self._labeller(excerpts, batch["input_features"].shape[1], rng)
+        if self.tokenizer:
+            # Channels become rows of their own, since the trainer can pad nothing deeper.
+            labels = batch["labels"] = batch["labels"].flatten(0, -2)
+            # With label smoothing, the trainer keeps the labels from the model.
+            batch["decoder_input_ids"] = functional.pad(labels.clamp_min(PAD), (1, -1), value=self.tokenizer.start_id)
+        return batch
 
     def compute_metrics(self, prediction: Any) -> Metrics:
-        """For the trainer's argument of that name: scores over all segments, each read alone."""
+        """For the trainer's argument of that name: metrics over all segments, each read alone."""
         if self.tokenizer:
             return token_metrics(self.tokenizer, prediction.predictions, prediction.label_ids)
         return roll_metrics(prediction.predictions, prediction.label_ids)
 
-    def _excerpt(self, row: Mapping[str, Any]) -> tuple[list[np.ndarray], list[Note] | None]:
-        """Its segments, and its notes if it has labels."""
+    def _excerpt(self, row: Mapping[str, Any], rng: Generator) -> tuple[list[np.ndarray], Excerpt | None]:
+        """Its segments, and its labels if it has any."""
         rate, size = self.extractor.sampling_rate, self.extractor.segment_samples
-        waveform, notes = Recording(row).read(rate), notes_of_row(row)
+        waveform, notes, start = Recording(row).read(rate), notes_of_row(row), 0
         if self.max_seconds is not None and len(waveform) > self.max_seconds * rate:
             length = max(1, int(self.max_seconds * rate / size)) * size
-            start = int(torch.randint(max(1, len(waveform) - length + 1), ()))  # The trainer seeds and restores torch.
+            start = int(rng.integers(max(1, len(waveform) - length + 1)))
             waveform = waveform[start : start + length]
-            notes = notes and notes_between(notes, start / rate, (start + length) / rate)
-        return [waveform[start : start + size] for start in range(0, len(waveform), size)], notes
+        cuts = [waveform[first : first + size] for first in range(0, len(waveform), size)]
+        if notes is None:
+            return cuts, None
+        history = self._labeller.history
+        near = notes_between(notes, start / rate - history, (start + len(cuts) * size) / rate)
+        annotated = row.get("annotated") or CLASS_NAMES
+        return cuts, Excerpt([note.moved(-history) for note in near], len(cuts), annotated, start / rate)
 
-    def _token_batch(self, excerpts: list[Any], annotated: list[Sequence[str]]) -> dict[str, torch.Tensor]:
-        assert self.tokenizer is not None
-        batch = {
-            "input_features": torch.stack([self.extractor.cut_features(cut) for cuts, _ in excerpts for cut in cuts]),
-            "recording_ids": torch.tensor([index for index, (cuts, _) in enumerate(excerpts) for _ in cuts]),
+    def _token_inputs(self, rows: Sequence[list[np.ndarray]]) -> dict[str, torch.Tensor]:
+        return {
+            "input_features": torch.stack([self.extractor.cut_features(cut) for cuts in rows for cut in cuts]),
+            "recording_ids": torch.tensor([index for index, cuts in enumerate(rows) for _ in cuts]),
         }
-        if any(notes is None for _, notes in excerpts):
-            return batch
-        encoded = [self.tokenizer.encode_channels(notes, len(cuts)) for cuts, notes in excerpts]
-        known = [classes for classes, piece in zip(annotated, encoded) for _ in piece]
-        # Channels become rows of their own, since the trainer can pad nothing deeper.
-        labels = self.tokenizer.labels([segment for piece in encoded for segment in piece], known).flatten(0, -2)
-        # With label smoothing, the trainer keeps the labels from the model.
-        shifted = functional.pad(labels.clamp_min(PAD), (1, -1), value=self.tokenizer.start_id)
-        batch |= {"labels": labels, "decoder_input_ids": shifted}
-        if self.tokenizer.remembers:
-            batch["memory_input_ids"] = self.tokenizer.memory([it for piece in encoded for it in [None, *piece[:-1]]])
-        return batch
 
-    def _roll_batch(self, excerpts: list[Any], annotated: list[Sequence[str]]) -> dict[str, torch.Tensor]:
-        size, rate = self.extractor.segment_samples, self.extractor.sampling_rate
-        waveforms = np.stack([np.pad(cut, (0, size - len(cut))) for cuts, _ in excerpts for cut in cuts])
+    def _roll_inputs(self, rows: Sequence[list[np.ndarray]]) -> dict[str, torch.Tensor]:
+        size = self.extractor.segment_samples
+        waveforms = np.stack([np.pad(cut, (0, size - len(cut))) for cuts in rows for cut in cuts])
         batch = self.extractor.segment_features(torch.from_numpy(waveforms))
-        if any(notes is None for _, notes in excerpts):
-            return batch
-        frames, frame_rate = batch["input_features"].shape[1], self.extractor.frame_rate
-        targets = [
-            self.extractor.targets(
-                notes_between(notes, i * size / rate, (i + 1) * size / rate), known, frames, frame_rate
-            )
-            for (cuts, notes), known in zip(excerpts, annotated)
-            for i in range(len(cuts))
-        ]
-        return batch | default_collate(targets)
+        # A trainer saves the model alone, and its workers have copies of the extractor, so the model keeps them.
+        return batch | {"fit_statistics": torch.tensor(True)} if self.extractor._lacks_statistics else batch

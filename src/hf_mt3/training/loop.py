@@ -132,7 +132,8 @@ def _load_data(
             raise InputError(f"{source}: has no pieces in its training split")
     validation = [load(source) for source in recipe.validation_data] or [split(c, "validation") for c in corpora]
     batches = Batches(training, recipe, processor)
-    batches.extractor.fit(batches.segment(np.random.default_rng([recipe.seed, 1, n])).waveform for n in range(200))
+    segments = (batches.segment(np.random.default_rng([recipe.seed, 1, n])) for n in range(200))
+    batches.extractor.fit(segment.waveform[: batches.extractor.segment_samples] for segment in segments)
     return batches, [corpus for corpus in validation if len(corpus) and labelled]
 
 

@@ -37,6 +37,7 @@ class Recipe:
     max_steps: int = _setting(0, "optimiser steps; without it, --epochs decides")
     epochs: float = _setting(0.0, "passes over the data's duration")
     batch_size: int = _setting(8, "segments for each process and forward pass")
+    consecutive_segments: bool = _setting(False, "a batch is one stretch of one piece")
     gradient_accumulation_steps: int = _setting(1, "forward passes for each optimiser step")
     optimizer: Literal["adamw", "adamwscale", "adafactor", "muon"] = _setting("adamw", "the optimiser")
     learning_rate: float = _setting(1e-3, "the highest learning rate")
@@ -56,6 +57,7 @@ class Recipe:
     pitch_shift: int = _setting(0, "transpose by up to this many semitones, with a phase vocoder")
     speed_shift: int = _setting(0, "transpose by up to this many semitones, by playing faster or slower")
     equaliser_decibels: float = _setting(0.0, "the spread of each stem's random level and equaliser")
+    rehearsal: float = _setting(0.0, "for a harmonic model: synthesised segments that are added for each of the data's")
     shuffle_tokens: bool = _setting(False, "write simultaneous notes in a random order")
     memory_hops: int = _setting(1, "the memory is one of this many earlier segments")
     memory_dropout: float = _setting(0.0, "the chance that the memory leaves an instrument out")
@@ -115,6 +117,7 @@ _MR_MT3 = Recipe(
     learning_rate=2e-4,
     warmup_steps=64_500,
     decay_to=0.1,
+    consecutive_segments=True,
     shuffle_tokens=True,
     memory_hops=3,
 )
@@ -129,7 +132,7 @@ _YOURMT3 = Recipe(
     optimizer="adamwscale",
     learning_rate=1e-2,
     warmup_steps=1000,
-    warmup_from=0.5,
+    warmup_from=0.1,
     decay_to=1e-3,
     sampling_temperature=10 / 3,
     corpus_weights=_REBALANCED,
@@ -149,7 +152,9 @@ _PROBE = Recipe(
 )
 
 RECIPES: dict[str, Recipe] = {
-    "finetune": Recipe(max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, save_steps=50),
+    "finetune": Recipe(
+        max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, rehearsal=0.5, save_steps=50
+    ),
     "harmonic": _HARMONIC,
     "harmonic-drums": replace(
         _HARMONIC,

@@ -13,6 +13,8 @@ from hf_mt3.training.recipes import Recipe
 CHECKPOINT_VERSION = 1
 _STATE = "training_state.json"
 _FIXED_SETTINGS = ("model", "preset", "config", "freeze", "lora_rank", "lora_targets", "lora_whole", "optimizer")
+_DRUM_RECIPES_FREEZES = (("pitched", "parts"), ["pitched"])
+"""Today's, and that of earlier releases. A run goes on as it began."""
 
 
 class RunFolder:
@@ -31,6 +33,8 @@ class RunFolder:
         if state["format_version"] > CHECKPOINT_VERSION:
             raise InputError(f"{checkpoint}: written by a newer hf_mt3; upgrade to resume it")
         before = _plain(Recipe()) | state["recipe"]  # An earlier release had fewer settings.
+        if (self.recipe.freeze, before["freeze"]) == _DRUM_RECIPES_FREEZES:
+            self.recipe = replace(self.recipe, freeze=tuple(before["freeze"]))
         for name, value in _plain(self.recipe).items():
             if name in _FIXED_SETTINGS and value != before[name]:
                 raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from hf_mt3.data.corpora.conventions import AFFECTED_CORPORA
 from hf_mt3.data.schema import parse_notes
 from hf_mt3.data.segments import read_span
+from hf_mt3.errors import held_warnings
 from hf_mt3.evaluation.metrics import Metrics, mean_scores, score_notes
 from hf_mt3.music.instruments import CLASS_NAMES, class_name
 from hf_mt3.music.notes import clip_notes
@@ -55,8 +56,7 @@ def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], r
     rows = [pieces[i][0][pieces[i][1]] for i in chosen[accelerator.process_index :: accelerator.num_processes]]
     extractor = getattr(processor, "feature_extractor", processor)
     transcribe = Transcriber(model, feature_extractor=extractor)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A young model runs into the length limit all the time.
+    with held_warnings():  # A young model runs into the length limit all the time.
         scores = [its for _, its in score_corpus(transcribe, rows, _VALIDATION_SECONDS)]
     means = mean_scores(gather_object(scores))
     return {f"validation_{name}": means[name] for name in _REPORTED if name in means}

@@ -37,6 +37,7 @@ class Options:
     first_downbeat: float | None = None
     quantize: bool = False
     min_note_length: float = 0.0
+    stems: bool = False
     grammar: bool = True
     loop_guard: bool = True
     carry_ties: bool = True
@@ -44,7 +45,7 @@ class Options:
     generate_kwargs: Mapping[str, Any] = field(default_factory=dict)
 
     def checked(self, **changes: Any) -> "Options":
-        if unknown := changes.keys() - {option.name for option in fields(self)}:
+        if unknown := changes.keys() - set(OPTION_NAMES):
             raise TypeError(f"unexpected argument '{min(unknown)}'; arguments of generate() go in generate_kwargs")
         options = replace(self, **changes)
         check_choice("precision", options.precision, PRECISIONS)
@@ -55,3 +56,6 @@ class Options:
             raise InputError(f"the minimum note length cannot be {options.min_note_length}")
         instruments = None if options.instruments is None else parse_instruments(options.instruments)
         return replace(options, instruments=instruments)
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options))

@@ -3,17 +3,19 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from statistics import median
 from typing import Any
 
 from hf_mt3.audio.arrays import is_blocks, is_lazy_collection, is_list_of_recordings, undecoded
 from hf_mt3.audio.live import LiveRecording
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
-from hf_mt3.music.notes import Note, clip_notes, trim_overlaps
+from hf_mt3.music.notes import Note, by_track, clip_notes, numbered_parts, trim_overlaps
 from hf_mt3.transcriber.backends.backend import Source
 from hf_mt3.transcriber.backends.loading import backend_for
 from hf_mt3.transcriber.options import Options
 from hf_mt3.transcriber.progress import Progress, Report
+from hf_mt3.transcriber.stems import sounding_stems, stem_instrument
 from hf_mt3.transcriber.transcription import Transcription
 
 _LONGEST_LIVE_WAIT = 5.0
@@ -45,6 +47,8 @@ class Transcriber:
         """How public corpora were labelled for the model; see `load_corpus`."""
 
     def __call__(self, inputs: Any, **options: Any) -> Any:
+        if (chosen := self.options.checked(**options)).stems:
+            return self._piece(inputs if is_list_of_recordings(inputs) else [inputs], chosen)
         if is_list_of_recordings(inputs):
             return list(self._in_order(inputs, options))
         if is_lazy_collection(inputs):
@@ -60,7 +64,7 @@ class Transcriber:
                 yield Progress(report.index, error=report.error)
                 continue
             notes[report.index] += _notes_of(report, source, chosen)
-            result = _result(notes.pop(report.index), source, chosen) if report.finished else None
+            result = _result(notes.pop(report.index), [source], chosen) if report.finished else None
             yield Progress(report.index, report.seconds / source.retuner.stretch, result)
 
     def stream(self, audio: Any, **options: Any) -> Iterator[Note]:
@@ -82,6 +86,24 @@ class Transcriber:
             settled = max([settled, *(note.onset for note in held if note.offset < overdue)])
             while held and (report.finished or held[0].onset < settled):
                 yield heapq.heappop(held)
+
+    def _piece(self, inputs: Iterable[Any], options: Options) -> Transcription:
+        stems = [it if isinstance(it, Recording) else Recording(it, options.sampling_rate) for it in inputs]
+        players, sources = list[list[Note]](), list[Source]()
+        for stem in sounding_stems(stems):
+            named = None if options.instruments else stem_instrument(stem)
+            notes = list[Note]()
+            for report, source in self._reports(
+                [stem], options.checked(instruments=named or options.instruments), False
+            ):
+                if report.error or source is None:
+                    raise report.error or AssertionError
+                notes += _notes_of(report, source, options)
+            players += by_track(notes).values()
+            sources += [source] if source else []
+        if not sources:
+            raise InputError("there are no stems to transcribe")
+        return _result([note for notes in numbered_parts(players) for note in notes], sources, options)
 
     def _in_order(self, inputs: Iterable[Any], options: dict[str, Any]) -> Iterator[Transcription]:
         ready, due = {}, 0
@@ -127,13 +149,13 @@ def _notes_of(report: Report, source: Source, options: Options) -> list[Note]:
     return [note for note in notes if note.is_drum or note.offset - note.onset >= options.min_note_length - 1e-9]
 
 
-def _result(notes: list[Note], source: Source, options: Options) -> Transcription:
+def _result(notes: list[Note], sources: list[Source], options: Options) -> Transcription:
     result = Transcription.from_notes(
         trim_overlaps(notes),
-        source.recording.duration or 0.0,
+        max(source.recording.duration or 0.0 for source in sources),
         options.tempo,
         time_signature=options.time_signature,
         first_downbeat=options.first_downbeat,
     )
-    result["tuning"] = round(source.retuner.cents, 1)
+    result["tuning"] = round(median(source.retuner.cents for source in sources), 1)
     return result.quantized() if options.quantize else result

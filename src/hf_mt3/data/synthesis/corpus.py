@@ -83,7 +83,7 @@ class Studio:
     def _recorded(self, folders: list[list[Path]], rng: Generator) -> Stem:
         if not (folders := [files for files in folders if files]):
             raise InputError("this kind of piece needs real recordings among the --sounds; see docs/data.md")
-        return draw_excerpt(pick(rng, pick(rng, folders)), PIECE_SECONDS, rng)
+        return draw_excerpt(pick(rng, pick(rng, folders)), self.arranger.seconds, rng)
 
     def _rendered(self, parts: Parts, rng: Generator, *recorded: Stem) -> Rendering:
-        return render_parts(parts and perform(parts, rng), self.library, PIECE_SECONDS, rng, recorded)
+        return render_parts(parts and perform(parts, rng), self.library, self.arranger.seconds, rng, recorded)

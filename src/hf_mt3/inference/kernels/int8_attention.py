@@ -26,15 +26,32 @@ class Int8KeysAndValues:
 
     def store(self, slots: ndarray, positions: ndarray, keys: ndarray, values: ndarray) -> None:
         """Keys and values are [tokens, heads, size]. Each token has a slot, and a position in it."""
+        self._check(slots, positions, 0, self._length - 1, keys, values)
         _store(slots, positions, keys, values, self._stored)
 
     def attend(self, slots: ndarray, start: int, stops: ndarray, queries: ndarray, scale: float) -> ndarray:
         """[tokens, heads, size], as the queries. Each token sees its slot's positions from `start` to its stop."""
+        self._check(slots, stops, start + 1 if start >= 0 else self._length + 1, self._length, queries)
         tokens, heads, size = queries.shape
         scratch = np.empty((tokens * heads, self._length), float32)
         mixed = np.zeros((tokens, heads, self._padded_size), float32)
         _attend(slots, start, stops, queries, scale, self._stored, scratch, mixed)
         return mixed[..., :size]
+
+    def _check(self, slots: ndarray, places: ndarray, lowest: int, highest: int, *vectors: ndarray) -> None:
+        """The kernels check no index themselves."""
+        _, slot_count, heads, size, _ = self._stored[0].shape
+        fit = slots.shape == places.shape and all(array.shape == (*slots.shape, heads, size) for array in vectors)
+        if not (fit and slots.ndim == 1 and _within(slots, 0, slot_count - 1) and _within(places, lowest, highest)):
+            raise IndexError("a slot, a position or a vector lies outside the KV cache")
+
+
+@kernel
+def _within(numbers: ndarray, lowest: int, highest: int) -> bool:
+    inside = True
+    for number in numbers:
+        inside &= lowest <= number <= highest
+    return inside
 
 
 @kernel
@@ -88,8 +105,8 @@ def _attend_heads(
 ) -> None:
     """A task is one head of one token."""
     keys, key_scales, values, value_scales = stored
-    scores = scratch[first]
     for task in range(first, last):
+        scores = scratch[first]
         token, head = divmod(task, queries.shape[1])
         slot, stop = slots[token], stops[token]
         pages = range(start // _PAGE, (stop - 1) // _PAGE + 1)

@@ -42,6 +42,8 @@ class W8A8Weights:
 
     def multiply_and_gate(self, inputs: ndarray) -> ndarray:
         """[..., outputs]: the GELU of the first part, times the second."""
+        if self.parts != 2:
+            raise ValueError("gating needs two parts")
         sums, scales = self._sums(inputs)
         gated = np.empty((len(sums), self.outputs), float32)
         _gate(sums, scales, self._scales, gated)

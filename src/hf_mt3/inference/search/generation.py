@@ -1,14 +1,14 @@
 """`generate` for whole recordings: segments, channels, memory, forced ties and constrained decoding."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import torch
 from torch import Tensor
 from transformers import GenerationConfig, GenerationMixin
 
-from hf_mt3.errors import InputError, LengthLimitWarning
+from hf_mt3.errors import InputError, LengthLimitWarning, warn
 from hf_mt3.events.constrained_decoding import Rules
 from hf_mt3.events.vocabulary import END, PAD
 from hf_mt3.inference.fast_copy import inference_copy, inferring
@@ -22,6 +22,7 @@ _GREEDY = {
     **{"output_attentions": False, "output_hidden_states": False, "return_dict_in_generate": False},
     **{"pad_token_id": PAD, "eos_token_id": END},
 }
+_LONGEST_ROW = 100_000
 _NO_INFLUENCE = ("max_length", "max_new_tokens", "transformers_version", "_from_model_config")
 _FOR_TRAINING = ("labels", "memory_input_ids", "decoder_attention_mask")
 """A trainer passes its whole batch."""
@@ -89,14 +90,19 @@ class RowGenerationMixin(GenerationMixin):
                 raise InputError("instruments, grammar, loop_guard and carry_ties need input_features and no prompt")
             with inferring(self):
                 return super().generate(input_features, generation_config, **kwargs)
-        if batch_size < 1 or input_features.ndim != 3 or not len(input_features):
+        if (
+            not isinstance(batch_size, Integral)
+            or batch_size < 1
+            or input_features.ndim != 3
+            or not len(input_features)
+        ):
             raise InputError("generate needs input_features of [segments, frames, bins], and a batch_size above 0")
         ids = [0] * len(input_features) if recording_ids is None else recording_ids.tolist()
         if len(ids) != len(input_features):
             raise InputError(f"{len(ids)} recording_ids came with {len(input_features)} segments")
 
         settings = self._settings(generation_config, kwargs)
-        max_length = settings.get("max_new_tokens", settings["max_length"] - 1) + 1
+        max_length = _max_length(settings)
         greedy = all(name in _NO_INFLUENCE or self._is_greedy(name, value) for name, value in settings.items())
         names = None if instruments is None else self.instrument_names(instruments)
         rules = self.row_rules(names, grammar, loop_guard)
@@ -144,9 +150,17 @@ class RowGenerationMixin(GenerationMixin):
         return tokens if instruments is None else self.as_instruments(tokens, instruments)
 
 
+def _max_length(settings: dict[str, Any]) -> int:
+    """With the start token."""
+    name, least = ("max_new_tokens", 1) if "max_new_tokens" in settings else ("max_length", 2)
+    if not isinstance(settings[name], Integral) or not least <= settings[name] <= _LONGEST_ROW:
+        raise InputError(f"{name} must be a whole number from {least} to {_LONGEST_ROW}, not {settings[name]!r}")
+    return int(settings[name]) + 2 - least
+
+
 def _padded(rows: list[Row], start_token: int, max_length: int) -> Tensor:
     if cut := sum(row.tokens[-1:] != [END] for row in rows):
         message = f"{cut} segment(s) reached the limit of {max_length} tokens; their later notes are missing"
-        warnings.warn(message, LengthLimitWarning, stacklevel=4)
+        warn(message, LengthLimitWarning)
     tokens = [torch.tensor([start_token, *row.tokens]) for row in rows]
     return torch.nn.utils.rnn.pad_sequence(tokens, batch_first=True, padding_value=PAD)

@@ -15,6 +15,7 @@ class JEPAConfig(TranscriptionConfig):
         ema_momentum: Of the target encoder at the start of training; it rises to 1 by the end.
         projection_channels: Of the transposed convolution. The paper has 1.
         threshold, min_note_frames: A note needs this probability for this long.
+        feature_mean, feature_std: Set under transformers' `Trainer`, where the model normalises its own input.
     """
 
     model_type = "jepa"
@@ -42,6 +43,8 @@ class JEPAConfig(TranscriptionConfig):
     transcription_weight: float = 10.0
     threshold: float = 0.3
     min_note_frames: int = 10
+    feature_mean: float | None = None
+    feature_std: float | None = None
 
     def __post_init__(self, **kwargs: Any) -> None:
         self.check_choices(transcriber=("none", "agnostic", "aware"), masking=("blocks", "frequency"))

@@ -46,6 +46,10 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
         banks = torch.stack([self._filter_bank(waveform) for waveform in padded])
         return {"input_features": (banks - (self.mean or 0.0)) / (self.std or 1.0)}
 
+    @property
+    def _lacks_statistics(self) -> bool:
+        return self.mean is None
+
     def fit(self, waveforms: Iterable[np.ndarray]) -> None:
         if self.mean is None:
             banks = torch.stack([self._filter_bank(torch.from_numpy(waveform)) for waveform in waveforms])

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -18,7 +17,7 @@ from hf_mt3.models.jepa.masking import GRID, draw_masks
 from hf_mt3.models.jepa.targets import NUM_CLASSES, RISE_FRAMES
 from hf_mt3.models.jepa.vit import PATCH, Encoder, Predictor, select
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.rolls.class_lanes import ClassLaneReader
+from hf_mt3.rolls.class_lanes import ClassLaneReader, basic_pitch_rolls
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY, Rolls
 
@@ -67,6 +66,8 @@ class JEPAModel(RollModel):
         self.target_encoder = Encoder(config)
         self.predictor = Predictor(config)
         self.transcriber = Transcriber(config, self.classes) if config.transcribes else None
+        self._averaged: Tensor | None = None
+        """One of the context encoder's weights, as it was when the target encoder last followed."""
         self.post_init()
         self.target_encoder.load_state_dict(self.context_encoder.state_dict())
 
@@ -88,15 +89,28 @@ class JEPAModel(RollModel):
         return any(parameter.requires_grad for parameter in self.context_encoder.parameters())
 
     def forward(
-        self, input_features: Tensor, labels: Tensor | None = None, class_mask: Tensor | None = None
+        self,
+        input_features: Tensor,
+        labels: Tensor | None = None,
+        class_mask: Tensor | None = None,
+        fit_statistics: Tensor | None = None,
     ) -> JEPAOutput:
-        """`input_features` is [batch, 128 frames, 128 bands], and `labels` [batch, 128 frames, 88 pitches, classes].
+        """In training mode the loss includes the JEPA objective, unless the encoder is frozen as for a probe.
 
-        In training mode the loss includes the JEPA objective, unless the encoder is frozen as for a probe.
-        `class_mask` [batch, classes] says which classes are annotated.
+        Args:
+            input_features (`torch.Tensor` of shape `(batch, 128 frames, 128 bands)`): From the feature extractor.
+            labels (`torch.Tensor` of shape `(batch, 128 frames, 88 pitches, classes)`, *optional*): The piano roll.
+            class_mask (`torch.Tensor` of shape `(batch, classes)`, *optional*): Which classes are annotated.
+            fit_statistics (`torch.Tensor`, *optional*): The collator adds it if its feature extractor has no
+                statistics. The model then measures them on its first batch, and keeps them in its configuration.
+
+        Returns:
+            A `JEPAOutput`, with the `loss`, the `logits` of the roll, and the patches' `last_hidden_state`.
         """
-        features = input_features.to(self.dtype)
-        jepa_loss = self._prediction_loss(features) if self.training and self._encoder_learns else None
+        features, jepa_loss = self._normalised(input_features, fit_statistics is not None).to(self.dtype), None
+        if self.training and self._encoder_learns:
+            self._follow_unannounced_step()
+            jepa_loss = self._prediction_loss(features)
         if self.transcriber is None and jepa_loss is not None:
             return JEPAOutput(loss=jepa_loss, jepa_loss=jepa_loss)
         embeddings = self.context_encoder(features)
@@ -125,34 +139,55 @@ class JEPAModel(RollModel):
 
     @torch.no_grad()
     def after_optimizer_step(self, progress: float) -> None:
+        """Moves the target encoder towards the context encoder."""
         if self._encoder_learns:
             for target, context in zip(self.target_encoder.parameters(), self.context_encoder.parameters()):
                 target.lerp_(context, (1 - self.config.ema_momentum) * (1 - progress))
+            self._averaged = self.context_encoder.embedding.weight.detach().clone()
+
+    def _follow_unannounced_step(self) -> None:
+        """A trainer does not call `after_optimizer_step`, so the next forward pass sees that the weights have moved."""
+        weight = self.context_encoder.embedding.weight.detach()
+        if self._averaged is None:
+            self._averaged = weight.clone()
+        elif not torch.equal(self._averaged.to(weight), weight):
+            self.after_optimizer_step(progress=0.0)
+
+    def _normalised(self, features: Tensor, fit: bool) -> Tensor:
+        if fit and self.training and self.config.feature_mean is None:
+            moments = torch.stack([features.float().mean(), features.float().std()])
+            if torch.distributed.is_available() and torch.distributed.is_initialized():
+                torch.distributed.broadcast(moments, src=0)
+            self.config.feature_mean, self.config.feature_std = moments.tolist()
+        mean, std = self.config.feature_mean, self.config.feature_std
+        return features if mean is None or std is None else (features - mean) / std
 
     def default_processor(self, feature_extractor: Any = None) -> JEPAFeatureExtractor:
+        if self.config.feature_mean is not None:
+            return JEPAFeatureExtractor(mean=0.0, std=1.0)
         if feature_extractor is None:
             raise InputError("a JEPA model needs the feature extractor that it was trained with, for its statistics")
         return feature_extractor
 
     def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
-        sounding = self(input_features).logits.sigmoid().flatten(2)
-        # A note starts where the probability, smoothed over three frames, rises through the threshold.
-        active = functional.avg_pool1d(sounding.transpose(1, 2), 3, 1, 1).transpose(1, 2) >= self.config.threshold
-        onsets = active & ~functional.pad(active, (0, 0, 1, -1))
-        pairs = zip(onsets.float().cpu().numpy(), active.float().cpu().numpy())
-        return [Rolls(starts, held, np.zeros((*held.shape, 0), np.float32)) for starts, held in pairs]
+        probabilities = self(input_features).logits.sigmoid().flatten(2).cpu().numpy()
+        return [basic_pitch_rolls(window, self.config.threshold) for window in probabilities]
 
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
         return ClassLaneReader(self.classes, self.config.min_note_frames, frame_rate, instruments)
 
 
 def _transcription_loss(logits: Tensor, labels: Tensor, class_mask: Tensor | None) -> Tensor:
-    """The paper's pitch loss (weights .7 and .3 if instrument-aware) plus its onset loss (.9 and .1).
+    """The paper's pitch loss (if instrument-aware, frames weigh .7, or .3 if silent) plus its onset loss.
 
     Each is summed over the classes, so that alpha means the same for both transcribers.
     """
     mask = 1 if class_mask is None else torch.maximum(class_mask[:, None, None], labels)
-    weights = 0.3 + 0.4 * labels if labels.shape[-1] > 1 else torch.ones_like(labels)
+    weights = (
+        0.3 + 0.4 * labels.amax((2, 3), keepdim=True).expand_as(labels)
+        if labels.shape[-1] > 1
+        else torch.ones_like(labels)
+    )
     pitch = functional.binary_cross_entropy_with_logits(logits, labels, weights * mask, reduction="none")
 
     # An onset is a frame that sounds where the one a little earlier does not.

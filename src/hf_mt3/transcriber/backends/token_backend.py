@@ -1,6 +1,5 @@
 """Recordings through a token model. Several are read side by side, so that their segments share batches."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -9,9 +8,10 @@ from typing import Any
 import torch
 
 from hf_mt3.audio.recording import windows
-from hf_mt3.errors import InputError, LengthLimitWarning
+from hf_mt3.errors import InputError, LengthLimitWarning, held_warnings, warn
 from hf_mt3.events.vocabulary import END
 from hf_mt3.inference.threads import threads_for_free_cores
+from hf_mt3.models.muscriptor.modeling_muscriptor import MuScriptorModel
 from hf_mt3.models.token_model import TokenModel
 from hf_mt3.models.token_processor import TokenProcessor
 from hf_mt3.music.instruments import SINGING_VOICE
@@ -31,10 +31,11 @@ _SILENT_PEAK = 1e-4
 class _Reader:
     """One recording's place: the segments still to come, and the decoders of those that came."""
 
-    def __init__(self, source: Source, processor: TokenProcessor, options: Options, streaming: bool) -> None:
+    def __init__(
+        self, source: Source, processor: TokenProcessor, options: Options, streaming: bool, joins_ties: bool
+    ) -> None:
         self.source, self.options, self.streaming = source, options, streaming
         self.extractor = processor.feature_extractor
-        joins_ties = options.carry_ties and not processor.tokenizer.remembers  # Or `generate` has carried them.
         self.decoders = processor.tokenizer.decoders(joins_ties)
         self.segment_seconds = self.extractor.segment_samples / self.extractor.sampling_rate
         self.last_tokens: torch.Tensor | None = None
@@ -57,7 +58,7 @@ class _Reader:
         for segment in segments.tolist():
             if any(END not in tokens for tokens in segment):
                 message = f"the segment at {self._seconds:.1f} s reached the length limit; its last notes are missing"
-                warnings.warn(f"{self.source.recording.name}: {message}", LengthLimitWarning, stacklevel=2)
+                warn(f"{self.source.recording.name}: {message}", LengthLimitWarning)
             self._notes += [note for decoder, tokens in zip(self.decoders, segment) for note in decoder.push(tokens)]
         if len(segments):
             self.last_tokens = segments[-1]
@@ -87,12 +88,16 @@ class TokenBackend:
     def __init__(self, model: TokenModel, processor: TokenProcessor) -> None:
         self.model, self.processor = model, processor
         self.sampling_rate, self.conventions = processor.feature_extractor.sampling_rate, model.config.label_conventions
+        # Forcing ties makes a segment wait for the one before it, as a memory does anyway. MuScriptor's authors force
+        # them too. For the others, the decoders join the ties afterwards.
+        self._forces_ties = model.remembers or isinstance(model, MuScriptorModel)
 
     def transcribe(self, sources: Iterable[Source], options: Options, streaming: bool) -> Iterator[Report]:
         waiting, readers = iter(sources), list[_Reader]()
+        joins_ties = options.carry_ties and not self._forces_ties
         while True:
             fresh = islice(waiting, _OPEN_RECORDINGS - len(readers))
-            readers += [_Reader(source, self.processor, options, streaming) for source in fresh]
+            readers += [_Reader(source, self.processor, options, streaming, joins_ties) for source in fresh]
             if not readers:
                 return
             budget = self._segments_per_call(streaming, readers[0].source.is_live)
@@ -129,13 +134,11 @@ class TokenBackend:
             "precision": options.precision,
             "grammar": options.grammar,
             "loop_guard": options.loop_guard,
-            # With memory, a segment waits for the one before it anyway. Otherwise the decoders join the ties.
-            "carry_ties": options.carry_ties and self.model.remembers,
+            "carry_ties": options.carry_ties and self._forces_ties,
             "instruments": options.instruments if self.model.takes_instruments else None,
         }
         if options.batch_size is not None:
             arguments["batch_size"] = options.batch_size
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LengthLimitWarning)  # The readers can say where it happened.
+        with held_warnings():  # Of the length limit: the readers can say where it was reached.
             tokens = self.model.generate(features, **arguments | dict(options.generate_kwargs))
         return tokens.cpu().reshape(len(features), self.model.config.num_channels, -1).split(counts)
