@@ -31,6 +31,7 @@ PARITY = ROOT / "tests" / "parity"
 SHARED = ROOT.parent / "shared"
 DEMO = ROOT / "examples" / "demo.ogg"
 TASK = "automatic-music-transcription"
+_PARITY_SHARE = 2e-4
 TINY = {
     **{"hidden_size": 32, "intermediate_size": 48, "num_attention_heads": 2, "head_dim": 16},
     **{"encoder_layers": 1, "decoder_layers": 2, "max_target_length": 24, "pre_encoder_channels": 4},
@@ -157,6 +158,29 @@ def waltz(bars=24, beat=0.5, start=0.0):
         ]
         notes += [Note(at[count], at[count] + beat / 2, pitch, 60) for count in (1, 2) for pitch in chord]
     return sorted(notes)
+
+
+def tune(beat, tonic=72, program=0):
+    """Sixteen bars of a nursery tune in 4/4 and in a major key."""
+    lines = ["0 2 4 0 5 5 9- 7 4 2 0 2 2 2-", "0 2 4 0 5 9 5- 7 5 4 2 2 2 0-"]
+    notes, now = [], 0
+    for step in " ".join(lines * 2).split():
+        length = 1 + step.count("-")
+        notes.append(Note(beat * now, beat * (now + length), tonic + int(step.strip("-")), 90, program))
+        now += length
+    return notes
+
+
+def block_chords(beat, tonic=48):
+    """For `tune`, one to a bar."""
+    triads = {"I": (0, 4, 7), "IV": (0, 5, 9), "V": (-1, 2, 7)}
+    bars = enumerate(["I", "IV", "I", "V", "I", "IV", "V", "I"] * 2)
+    return [Note(4 * bar * beat, (4 * bar + 3.9) * beat, tonic + it, 65) for bar, name in bars for it in triads[name]]
+
+
+def assert_near_reference(found, expected, name):
+    """Sums in another order differ in proportion to their size, and each CPU's kernels have their own order."""
+    np.testing.assert_allclose(found, expected, atol=_PARITY_SHARE * np.abs(expected).max(), rtol=0, err_msg=name)
 
 
 def onset_f1(reference, estimate):

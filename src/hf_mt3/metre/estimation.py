@@ -1,100 +1,117 @@
-"""Beats, bars and the key of any notes."""
+"""Beats, bars and keys of any notes, with the listener's corrections."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hf_mt3.metre.beats import steadied, track_bars, track_beats
 from hf_mt3.metre.corrections import LONGEST_SECONDS, Corrections
-from hf_mt3.metre.features import METRES, PERIODS, key_features, note_table
-from hf_mt3.metre.keys import key_of
-from hf_mt3.metre.network import ON_THE_BEAT, Events, hear
+from hf_mt3.metre.features import METRES, PERIODS, note_table
+from hf_mt3.metre.keys import find_keys
+from hf_mt3.metre.network import ON_THE_BEAT, Events, read_events
+from hf_mt3.metre.search import Beats, Metre, search_beats
+from hf_mt3.metre.steadiness import steadied
 from hf_mt3.music.bars import Key, TimeSignature
+from hf_mt3.music.grid import DEFAULT_TEMPO, Grid
 from hf_mt3.music.notes import Note
 
 _LEAST_EVENTS, _LEAST_BEATS = 6, 4
 _LEAST_CLARITY = 0.3
-_METRE_WEIGHT = 0.25
-_SLOWEST_COMPOUND_BEAT = 1.15
-"""In seconds. Slower than this, a listener counts its thirds."""
-_FASTEST_DOUBLED_BEAT = 0.66
-_THIRDS = 1 / 3
-_DEFAULT_TEMPO = 120.0
+"""The beats' mean probability, below which there is no pulse."""
+_LONGEST_EIGHTH = 0.31
+"""In seconds. Five or seven beats that are faster are written as eighths."""
 
 
 @dataclass(frozen=True)
-class Metre:
-    key: Key | None = None
-    time_signature: TimeSignature | None = None
+class Structure:
+    """Each list is by time."""
+
+    keys: list[tuple[float, Key]] = field(default_factory=list)
+    time_signatures: list[tuple[float, TimeSignature]] = field(default_factory=list)
     beats: list[float] = field(default_factory=list)
     downbeats: list[float] = field(default_factory=list)
 
 
-def estimate_metre(notes: Sequence[Note], corrections: Corrections) -> Metre:
-    """Without a clear pulse and without corrections, only the key is found.
+def estimate_structure(notes: Sequence[Note], corrections: Corrections) -> Structure:
+    """Without a clear pulse and without corrections, only the keys are found.
 
     A corrected tempo alone is kept exactly. Beside a correction of the bars, it guides beats that follow the music.
     """
-    table = note_table(notes)
+    table, given = note_table(notes), corrections.time_signature
     table = table[(table[:, 0] >= 0) & (table[:, 0] < LONGEST_SECONDS)]
     if not len(table):
-        return Metre(None, corrections.time_signature)
-    pitch_classes = key_features(table)
-    events, key_logits = hear(table, pitch_classes)
-    key = key_of(int(key_logits.argmax()), pitch_classes) if pitch_classes.any() else None
+        return Structure(time_signatures=[(0.0, given)] if given else [])
+    events = read_events(table, METRES.index(_metre_of(given)) if given and _metre_of(given) in METRES else None)
+    if (beats := _beats(events, corrections)) is None:
+        return Structure(find_keys(table, np.zeros(0)))
 
-    beats, signature, downbeats = _beats_and_bars(events, corrections)
-    inside = beats > -ON_THE_BEAT
-    beats = beats.clip(0)
-    return Metre(key, signature, beats[inside].tolist(), beats[downbeats[inside[downbeats]]].tolist())
-
-
-def _beats(events: Events, corrections: Corrections) -> np.ndarray:
-    period = corrections.tempo and 60 / corrections.tempo
-    if period and (not corrections.concern_bars or not PERIODS[0] <= period <= PERIODS[-1]):
-        return _constant_beats(events, period, corrections.first_downbeat)
-    return _followed_beats(events, corrections, period)
+    inside = beats.times > -ON_THE_BEAT
+    times, lines = beats.times.clip(0), np.flatnonzero((beats.places == 0) & inside)
+    signatures: list[tuple[float, TimeSignature]] = []
+    for line in [int(inside.argmax()), *lines.tolist()]:
+        if not signatures or beats.metres[line] != beats.metres[line - 1]:
+            signature = given or _signature_of(beats, line)
+            signatures.append((float(times[line]) if signatures else 0.0, signature))
+    signatures = [it for index, it in enumerate(signatures) if not index or it[1] != signatures[index - 1][1]]
+    return Structure(find_keys(table, times[lines]), signatures, times[inside].tolist(), times[lines].tolist())
 
 
-def _followed_beats(events: Events, corrections: Corrections, period: float | None) -> np.ndarray:
-    beats = np.zeros(0)
-    if len(events.times) >= _LEAST_EVENTS:
-        beats = track_beats(events.times, events.beats, events.periods, period)
-    sure = 1 / (1 + np.exp(-events.at(beats, events.beats, np.nan)))
-    if len(beats) >= _LEAST_BEATS and (corrections.concern_bars or np.nanmean(sure) > _LEAST_CLARITY):
-        return _reaching(steadied(beats), corrections.first_downbeat)
-    if corrections.concern_bars:
-        return _constant_beats(events, period or 60 / _DEFAULT_TEMPO, corrections.first_downbeat)
-    return np.zeros(0)
+def _metre_of(signature: TimeSignature) -> Metre:
+    return signature.beats, signature.is_compound
 
 
-def _beats_and_bars(events: Events, corrections: Corrections) -> tuple[np.ndarray, TimeSignature | None, np.ndarray]:
-    beats = _beats(events, corrections)
-    if len(beats) >= _LEAST_BEATS and not corrections.tempo:
-        factor = _recount(events, beats, corrections.time_signature)
-        if factor == _THIRDS:
-            corrections = replace(corrections, time_signature=corrections.time_signature or "3/4")
-        if factor != 1:
-            beats = _followed_beats(events, corrections, factor * float(np.median(np.diff(beats))))
-    return (beats, *_bars(events, beats, corrections)) if len(beats) > 1 else (np.zeros(0), None, np.zeros(0, int))
+def _signature_of(beats: Beats, line: int) -> TimeSignature:
+    count, is_compound = beats.metres[line]
+    periods = np.diff(beats.times)[[metre == beats.metres[line] for metre in beats.metres[:-1]]]
+    is_fast = count > 4 and len(periods) and np.median(periods) < _LONGEST_EIGHTH
+    return TimeSignature(3 * count, 8) if is_compound else TimeSignature(count, 8 if is_fast else 4)
 
 
-def _recount(events: Events, beats: np.ndarray, signature: TimeSignature | None) -> float:
-    """How many of the network's beats make one to count.
+def _beats(events: Events, corrections: Corrections) -> Beats | None:
+    period, metres = corrections.tempo and 60 / corrections.tempo, _possible_metres(events, corrections)
+    can_follow = not period or (corrections.concern_bars and PERIODS[0] <= period <= PERIODS[-1])
+    if can_follow and len(events.times) >= _LEAST_EVENTS:
+        guide = period or _length_of_eighths(events, corrections.time_signature)
+        found = search_beats(events, metres, guide, odd_bars=corrections.time_signature is None)
+        clarity = np.nanmean(1 / (1 + np.exp(-events.at(found.times, events.beats, np.nan))))
+        if len(found.times) >= _LEAST_BEATS and (corrections.concern_bars or clarity > _LEAST_CLARITY):
+            found = _covering(Beats(steadied(found.times), found.places, found.metres), events)
+            if corrections.first_downbeat is None:
+                return found
+            times = _through(found.times, corrections.first_downbeat)
+            return _in_regular_bars(events, times, metres, corrections.first_downbeat)
+    if not period and not corrections.concern_bars:
+        return None
+    times = _constant_beats(events, period or 60 / DEFAULT_TEMPO, corrections.first_downbeat)
+    return _in_regular_bars(events, times, metres, corrections.first_downbeat)
 
-    A bar of 3/4 and a beat of 6/8 sound alike, and a drummer's backbeat comes every second beat.
-    """
-    (count, is_compound), period = METRES[events.metres.mean(0).argmax()], np.median(np.diff(beats))
-    if signature and signature.is_compound:
-        return 3 if (count, is_compound) == (3, False) else 1
-    if is_compound:
-        return _THIRDS if (signature and signature.beats == 3) or period > _SLOWEST_COMPOUND_BEAT else 1
-    half_beats = 2 * np.interp(events.snares, beats, np.arange(len(beats)))
-    on_the_grid = (np.abs(half_beats - half_beats.round()) < 0.2).sum()
-    has_one_snare_a_beat = on_the_grid > 0.75 * len(beats) and len(events.snares) < 1.3 * len(beats)
-    return 1 / 2 if has_one_snare_a_beat and period > _FASTEST_DOUBLED_BEAT else 1
+
+def _length_of_eighths(events: Events, signature: TimeSignature | None) -> float | None:
+    """Five or seven eighths are fast, so the pulse that the network taps may be two of them."""
+    if not signature or signature.is_compound or signature.beats <= 4 or signature.unit < 8:
+        return None
+    period = float(PERIODS[events.periods.mean(0).argmax()])
+    return period / 2 if period >= 2 * PERIODS[0] else period
+
+
+def _possible_metres(events: Events, corrections: Corrections) -> dict[Metre, np.ndarray]:
+    """With each one's probability at each event. A tempo that is given counts quarters, unless a signature is too."""
+    if corrections.time_signature:
+        return {_metre_of(corrections.time_signature): np.ones(len(events.times))}
+    chances = {metre: its + 1e-6 for metre, its in zip(METRES, events.metres.T) if not (metre[1] and corrections.tempo)}
+    return {metre: its / sum(chances.values()) for metre, its in chances.items()}
+
+
+def _covering(beats: Beats, events: Events) -> Beats:
+    """With the further beats that lie between the first event and the last."""
+    grid = Grid(beats.times)
+    first, last = grid.position(events.times[[0, -1]] + (-ON_THE_BEAT, ON_THE_BEAT))
+    numbers = np.arange(min(0, math.ceil(first)), max(len(beats.times), math.floor(last) + 1))
+    nearest = numbers.clip(0, len(beats.times) - 1)
+    metres = [beats.metres[index] for index in nearest]
+    places = (beats.places[nearest] + numbers - nearest) % [count for count, _ in metres]
+    return Beats(grid.seconds(numbers), places, metres)
 
 
 def _constant_beats(events: Events, period: float, through: float | None) -> np.ndarray:
@@ -107,42 +124,25 @@ def _constant_beats(events: Events, period: float, through: float | None) -> np.
     return through + period * np.arange(first, max(first + 2, (max(events.times[-1], through) - through) / period + 1))
 
 
-def _reaching(beats: np.ndarray, downbeat: float | None) -> np.ndarray:
+def _through(beats: np.ndarray, downbeat: float) -> np.ndarray:
     """With a beat at `downbeat`: the nearest is taken if it is near, and otherwise all are moved."""
-    if downbeat is None:
-        return beats
-    first, last = beats[1] - beats[0], beats[-1] - beats[-2]
-    earlier = beats[0] - first * np.arange(max(0, round((beats[0] - downbeat) / first)), 0, -1)
-    later = beats[-1] + last * np.arange(1, max(0, round((downbeat - beats[-1]) / last)) + 1)
-    beats = np.concatenate([earlier, beats, later])
-    count = np.arange(-1, len(beats) + 1)
-    beyond = np.concatenate([[beats[0] - first], beats, [beats[-1] + last]])
-    place = float(np.interp(downbeat, beyond, count))
-    shift = place - round(place)
-    return beats if abs(shift) < 0.2 else np.interp(count[1:-1] + shift, count, beyond)
+    grid = Grid(beats)
+    place = float(grid.position(np.array(downbeat)))
+    numbers, shift = np.arange(min(0, round(place)), max(len(beats), round(place) + 1)), place - round(place)
+    return grid.seconds(numbers + (shift if abs(shift) >= 0.2 else 0))
 
 
-def _bars(events: Events, beats: np.ndarray, corrections: Corrections) -> tuple[TimeSignature, np.ndarray]:
-    logits = events.at(beats, events.downbeats + np.minimum(events.beats, 0), -1.0).clip(-4, 4)
-    chances = events.metres.mean(0)
-    candidates = {
-        TimeSignature(3 * count, 8) if is_compound else TimeSignature(count, 4): chance
-        for (count, is_compound), chance in zip(METRES, chances)
-        if not (is_compound and corrections.tempo)  # A tempo that is given counts quarters, unless a signature is too.
-    }
-    if corrections.time_signature:
-        candidates = {corrections.time_signature: 1.0}
+def _in_regular_bars(
+    events: Events, times: np.ndarray, metres: dict[Metre, np.ndarray], downbeat: float | None
+) -> Beats:
+    """For beats that are settled: the one metre and phase that suit them best."""
+    logits = events.at(times, events.downbeats + np.minimum(events.beats, 0), -1.0).clip(-4, 4)
+    given = None if downbeat is None else int(np.abs(times - downbeat).argmin())
 
-    def bars_in(signature: TimeSignature) -> tuple[np.ndarray, float]:
-        if corrections.first_downbeat is not None:
-            phases = [int(np.abs(beats - corrections.first_downbeat).argmin()) % signature.beats]
-        elif corrections.time_signature or corrections.tempo:
-            phases = list(range(signature.beats))
-        else:
-            return track_bars(logits, signature.beats)
-        regular = [np.arange(phase, len(beats), signature.beats) for phase in phases]
-        return max(((bars, float(logits[bars].sum())) for bars in regular), key=lambda found: found[1])
+    def score(choice: tuple[Metre, int]) -> float:
+        metre, phase = choice
+        return float(logits[phase :: metre[0]].sum()) + len(times) / 4 * math.log(metres[metre].mean() + 1e-3)
 
-    found = {signature: bars_in(signature) for signature in candidates}
-    best = max(found, key=lambda s: found[s][1] + _METRE_WEIGHT * len(beats) * math.log(candidates[s] + 1e-3))
-    return best, found[best][0]
+    choices = [(it, phase) for it in metres for phase in range(it[0]) if given is None or phase == given % it[0]]
+    metre, phase = max(choices, key=score)
+    return Beats(times, (np.arange(len(times)) - phase) % metre[0], [metre] * len(times))

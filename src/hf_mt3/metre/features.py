@@ -1,6 +1,6 @@
 """What the metre network is told. It reads events: the notes that start together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ KICK, SNARE = FIRST_DRUM, FIRST_DRUM + 1
 
 PERIODS = 0.2 * 2 ** (np.arange(26) / 8)
 """The lengths of a beat, in seconds, that the network chooses between."""
-METRES = ((2, False), (3, False), (4, False), (2, True), (3, True), (4, True))
+METRES = ((2, False), (3, False), (4, False), (2, True), (3, True), (4, True), (5, False), (7, False))
 """Beats in a bar, and whether each has three parts."""
 
 _TOGETHER = 0.035
@@ -24,7 +24,13 @@ _PULSES = (0.22 * 2 ** (np.arange(20) / 5)).astype(np.float32)
 _GAPS = np.log(0.05 * 2 ** (np.arange(8) * 0.7))
 _HARMONY_SECONDS = (0.2, 0.5, 1.0, 2.0)
 _NUM_ROLES = FIRST_DRUM + len(DRUM_CLASSES) + 1
-NUM_FEATURES = 20 + len(_GAPS) + len(_HARMONY_SECONDS) + _NUM_ROLES + 2 * len(_PULSES)
+MANNERS = ("strict", "fermata", "pedal_down", "pedal_lifts")
+"""What the network says of the playing at each event."""
+_KEY_SECONDS = 12.0
+_CHORD_SECONDS = 0.6
+MAJOR_SCALE = np.array([1, 0, 1, 0, 1, 1, 0, 1, 0, 1, 0, 1])
+FORMAT_1_FEATURES = 20 + len(_GAPS) + len(_HARMONY_SECONDS) + _NUM_ROLES + 2 * len(_PULSES)
+NUM_FEATURES = FORMAT_1_FEATURES + 3 * 12 + len(METRES)
 NUM_KEY_FEATURES = 8
 
 
@@ -40,8 +46,8 @@ def note_table(notes: Sequence[Note]) -> np.ndarray:
     return table[np.argsort(table[:, ONSET], kind="stable")]
 
 
-def event_features(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The events' times [events], and their features [events, NUM_FEATURES]. None of these depends on the key."""
+def event_features(table: np.ndarray, given_metre: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The events' times [events], and their features [events, NUM_FEATURES]. `given_metre` is a place in METRES."""
     firsts = _event_starts(table[:, ONSET])
     sizes = np.diff(firsts, append=len(table))
     event = np.repeat(np.arange(len(firsts)), sizes)
@@ -67,7 +73,8 @@ def event_features(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     roles = np.zeros((len(times), _NUM_ROLES))
     np.maximum.at(roles, (event, table[:, ROLE].astype(int)), 0.5 + table[:, VELOCITY] / 127)
-    changes = _harmonic_changes(table[pitched], times)
+    struck = _struck_pitch_classes(table[pitched], times)
+    changes = _harmonic_changes(struck)
     kick, snare = roles[:, KICK], roles[:, SNARE]
     accent = count + 0.4 * longest + 0.3 * loudest.clip(-1) + kick + snare + 0.3
     weight = 0.3 * bass_length * (1 + depths[1]) + 2 * changes[:, 2] + kick
@@ -81,6 +88,10 @@ def event_features(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     plain = [*timing, *force, *holding, *register, *endings, accent / 3]
     gaps = np.exp(-np.square((np.log(after)[:, None] - _GAPS) / 0.45))
     features = [np.stack(plain, axis=1), gaps, 3 * changes, roles, _pulses(times, np.stack([accent, weight], axis=1))]
+    features += _scale_degrees(
+        struck, np.stack([bottom, top]).astype(int), np.stack([1 + depths[1].clip(max=0), count > 0]) * (count > 0)
+    )
+    features.append(np.tile(np.arange(len(METRES)) == given_metre, (len(times), 1)))
     return times, np.concatenate(features, axis=1, dtype=np.float32)
 
 
@@ -109,23 +120,31 @@ def _lowest_nearby(pitches: np.ndarray, reach: int) -> np.ndarray:
     return np.min([padded[shift:][: len(pitches)] for shift in range(2 * reach + 1) if shift != reach], axis=0)
 
 
-def _harmonic_changes(pitched: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """How unlike the pitch classes are that start in the seconds before each event, and from it on."""
-    struck = np.zeros((len(pitched) + 1, 12))
-    struck[np.arange(1, len(struck)), pitched[:, PITCH].astype(int) % 12] = np.sqrt(
-        (pitched[:, OFFSET] - pitched[:, ONSET]).clip(0.1, 1)
-    )
+def _struck_pitch_classes(pitched: np.ndarray, times: np.ndarray) -> Callable[[float], np.ndarray]:
+    """A function from seconds to [events, 12]: how much of each was struck until so long after each event."""
+    struck, lengths = np.zeros((len(pitched) + 1, 12)), (pitched[:, OFFSET] - pitched[:, ONSET]).clip(0.1, 1)
+    struck[np.arange(1, len(struck)), pitched[:, PITCH].astype(int) % 12] = np.sqrt(lengths)
     totals = np.cumsum(struck, axis=0)
+    return lambda seconds: totals[np.searchsorted(pitched[:, ONSET], times + seconds - _TOGETHER)]
 
-    def until(seconds: float) -> np.ndarray:
-        return totals[np.searchsorted(pitched[:, ONSET], times + seconds - _TOGETHER)]
 
-    changes, now = [], until(0)
+def _harmonic_changes(struck: Callable[[float], np.ndarray]) -> np.ndarray:
+    """How unlike the pitch classes are that start in the seconds before each event, and from it on."""
+    changes, now = [], struck(0)
     for seconds in _HARMONY_SECONDS:
-        past, future = now - until(-seconds), until(seconds) - now
+        past, future = now - struck(-seconds), struck(seconds) - now
         sizes = np.linalg.norm(past, axis=1) * np.linalg.norm(future, axis=1)
         changes.append((sizes - (past * future).sum(1)) / (sizes + 0.05))
     return np.stack(changes, axis=1)
+
+
+def _scale_degrees(struck: Callable[[float], np.ndarray], outer: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    """Of the chord from each event on, and of its `outer` pitches, in the major scale that fits the seconds around."""
+    profiles = np.stack([np.roll(MAJOR_SCALE + 0.1 * np.isin(range(12), (0, 4, 7)), tonic) for tonic in range(12)])
+    tonics = ((struck(_KEY_SECONDS) - struck(-_KEY_SECONDS)) @ profiles.T).argmax(1)
+    chord = np.take_along_axis(struck(_CHORD_SECONDS) - struck(0), (tonics[:, None] + np.arange(12)) % 12, axis=1)
+    degrees = np.eye(12)[(outer - tonics) % 12] * weights[..., None]
+    return [chord / (chord.max(1, keepdims=True) + 0.1), *degrees]
 
 
 def _pulses(times: np.ndarray, weights: np.ndarray) -> np.ndarray:

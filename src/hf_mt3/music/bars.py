@@ -78,3 +78,8 @@ def spelt(fifths: int) -> str:
     """The name of the note that lies so many fifths above C."""
     accidentals, letter = divmod(fifths + 1, len(_LETTERS))
     return _LETTERS[letter] + "#" * accidentals + "b" * -accidentals
+
+
+def fifths_of(name: str) -> int:
+    """Undoes `spelt`."""
+    return _LETTERS.index(name[0]) - 1 + len(_LETTERS) * (name[1:].count("#") - name[1:].count("b"))

@@ -1,5 +1,6 @@
 """Seconds to beats and back."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -18,7 +19,8 @@ class Grid:
     beats: np.ndarray
     downbeats: tuple[int, ...] = ()
     """Numbers of beats. Without any, bars are unknown."""
-    signature: TimeSignature = TimeSignature()  # noqa: RUF009
+    signatures: tuple[tuple[int, TimeSignature], ...] = ((0, TimeSignature()),)
+    """Each with the number of its first beat. The first also holds before that."""
 
     @classmethod
     def of(
@@ -26,14 +28,15 @@ class Grid:
         tempo: float | None,
         beats: Sequence[float] = (),
         downbeats: Sequence[float] = (),
-        signature: str | None = None,
+        signatures: Sequence[tuple[float, str]] = (),
     ) -> "Grid":
         """From a result's fields. Without `beats` the tempo is constant."""
         if len(beats) < 2:
             beats = (downbeats[0] if len(downbeats) else 0.0) + np.array([0, 60 / (tempo or DEFAULT_TEMPO)])
         plain = cls(np.asarray(beats, np.float64))
         numbers = np.unique(np.round(plain.position(np.asarray(downbeats, np.float64)))).astype(int)
-        return cls(plain.beats, tuple(numbers.tolist()), TimeSignature.parse(signature or "4/4"))
+        changes = tuple((plain.nearest_beat(seconds), TimeSignature.parse(name)) for seconds, name in signatures)
+        return cls(plain.beats, tuple(numbers.tolist()), changes or plain.signatures)
 
     def position(self, seconds: np.ndarray) -> np.ndarray:
         return _continued(seconds, self.beats, np.arange(len(self.beats)))
@@ -41,11 +44,18 @@ class Grid:
     def seconds(self, position: np.ndarray) -> np.ndarray:
         return _continued(position, np.arange(len(self.beats)), self.beats)
 
+    def nearest_beat(self, seconds: float) -> int:
+        return round(float(self.position(np.array(seconds))))
+
+    def signature_at(self, beat: float) -> TimeSignature:
+        return self.signatures[max(0, bisect_right(self.signatures, beat, key=lambda change: change[0]) - 1)][1]
+
     def bars(self, first: int, last: int) -> list[tuple[int, int]]:
         """The first beat of each bar and the beat after it, from the bar that holds beat `first` to that of `last`."""
-        size, known = self.signature.beats, self.downbeats or (0,)
-        earlier = range(known[0] - size * -((first - known[0]) // size), known[0], size)
-        lines = [*earlier, *known, *range(known[-1] + size, last + size + 1, size)]
+        known = self.downbeats or (0,)
+        before, after = self.signatures[0][1].beats, self.signatures[-1][1].beats
+        earlier = range(known[0] - before * -((first - known[0]) // before), known[0], before)
+        lines = [*earlier, *known, *range(known[-1] + after, last + after + 1, after)]
         return [(start, end) for start, end in pairwise(lines) if end > first and start <= last]
 
 
@@ -59,4 +69,5 @@ def tempo_of(beats: Sequence[float]) -> float:
 def _continued(values: np.ndarray, known: np.ndarray, answers: np.ndarray) -> np.ndarray:
     """Linear interpolation that goes on beyond both ends."""
     span = np.clip(np.searchsorted(known, values, side="right") - 1, 0, len(known) - 2)
-    return answers[span] + (values - known[span]) * (np.diff(answers) / np.diff(known))[span]
+    slope = (answers[span + 1] - answers[span]) / (known[span + 1] - known[span])
+    return answers[span] + (values - known[span]) * slope

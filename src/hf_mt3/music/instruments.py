@@ -5,10 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from hf_mt3.errors import InputError
-from hf_mt3.music.notes import DRUMS
-
-SINGING_VOICE = 100
-SINGING_CHORUS = 101
+from hf_mt3.music.notes import DRUMS, SINGING_CHORUS, SINGING_VOICE
 
 INSTRUMENT_CLASSES: dict[str, tuple[int, ...]] = {
     "piano": tuple(range(0, 8)),
@@ -115,6 +112,8 @@ FINE_DRUMS: dict[str, tuple[int, ...]] = {
 
 FINE_DRUM_INDEX = {pitch: index for index, pitches in enumerate(FINE_DRUMS.values()) for pitch in pitches}
 
+_SAX_REGISTERS = {64: 80, 65: 68, 66: 58, 67: 46}
+
 ROLAND_DRUMS = {22: 42, 26: 46, 58: 43}
 """The hi-hat's edge and a tom's rim on Roland kits, as General MIDI has them."""
 
@@ -161,6 +160,13 @@ def is_monophonic(instrument: int) -> bool:
         class_name(instrument) in ("brass", "reed", "pipe") and instrument not in FINE_INSTRUMENTS["brass_section"]
     )
     return is_wind or instrument == SINGING_VOICE
+
+
+def program_for_register(program: int, usual_pitch: float) -> int:
+    """The saxophones sound alike but read in different keys, so the register tells which one plays."""
+    if program not in _SAX_REGISTERS:
+        return program
+    return min(_SAX_REGISTERS, key=lambda sax: abs(_SAX_REGISTERS[sax] - usual_pitch))
 
 
 def first_program(name: str) -> int:

@@ -23,7 +23,19 @@ _MOST_JSON_VALUES = 10 * MAX_NOTES
 
 
 def read_notes(path: StrPath) -> list[Note]:
-    """The sorted notes of a MIDI file, of a JSON file as `Transcription.save` writes it, or of a table."""
+    """Reads the notes of a file.
+
+    Args:
+        path (`str` or `os.PathLike`): A MIDI file, a JSON file as `Transcription.save` writes it, or a table.
+
+    Returns:
+        `list[Note]`: By onset.
+
+    Example:
+        >>> from hf_mt3 import read_notes
+        >>> any(note.is_drum for note in read_notes("examples/demo.mid"))
+        True
+    """
     ending = Path(path).suffix.lower()
     if ending == ".json":
         return in_order(notes_of_rows(_json_rows(path)))

@@ -17,16 +17,29 @@ NOTE_FIELDS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "pa
 MAX_NOTES = 1_000_000
 """In one file. Twelve hours of a busy band have fewer."""
 
+SINGING_VOICE = 100
+SINGING_CHORUS = 101
 DRUMS = 128
 """Stands for the drum kit wherever one number names an instrument."""
 
 
 @dataclass(frozen=True, slots=True, order=True)
 class Note:
-    """One note. Times are in seconds; the rest are General MIDI numbers, counted from 0.
+    """One note. Its fields read as `note.pitch` or `note["pitch"]`, and `dict(note)` works.
 
-    Programs 100 and 101 mean the sung melody and the chorus. `part` tells apart players who share a program, such as
-    two violins. Fields read as `note.pitch` or `note["pitch"]`, and `dict(note)` works.
+    Args:
+        onset (`float`): In seconds.
+        offset (`float`): In seconds.
+        pitch (`int`): 60 is middle C. For a drum, its key in General MIDI.
+        velocity (`int`, *optional*, defaults to 100): From 1 to 127.
+        program (`int`, *optional*, defaults to 0): General MIDI's, from 0. 100 is the sung melody and 101 the chorus.
+        is_drum (`bool`, *optional*): Whether it is a hit of the drum kit.
+        part (`int`, *optional*, defaults to 0): Tells apart players who share a program, such as two violins.
+
+    Example:
+        >>> from hf_mt3 import Note
+        >>> Note(0.5, 1.0, 60, program=40).moved(2).onset
+        2.5
     """
 
     onset: float
@@ -48,6 +61,7 @@ class Note:
         return self.instrument, self.part
 
     def keys(self) -> tuple[str, ...]:
+        """The names of the fields."""
         return NOTE_FIELDS
 
     def __getitem__(self, field: str) -> Any:
@@ -56,9 +70,11 @@ class Note:
         return getattr(self, field)
 
     def moved(self, seconds: float) -> "Note":
+        """A copy that is so many seconds later."""
         return self.timed(self.onset + seconds, self.offset + seconds)
 
     def timed(self, onset: float, offset: float) -> "Note":
+        """A copy with these times."""
         return Note(onset, offset, self.pitch, self.velocity, self.program, self.is_drum, self.part)
 
 
@@ -126,3 +142,21 @@ def transpose(notes: Iterable[Note], semitones: int) -> list[Note]:
         for note in notes
         if note.is_drum or 0 <= note.pitch + semitones < 128
     ]
+
+
+def single_line(notes: Iterable[Note]) -> list[Note]:
+    """What one wind player or singer can do: the top note of each chord, ended by the next."""
+    line: list[Note] = []
+    for note in sorted(notes):
+        if line and note.onset - line[-1].onset < 0.06:
+            line[-1] = max(line[-1], note, key=lambda candidate: candidate.pitch)
+            continue
+        if line and line[-1].offset > note.onset:
+            line[-1] = replace(line[-1], offset=note.onset)
+        line.append(note)
+    return line
+
+
+def sung_melody(notes: Iterable[Note]) -> list[Note]:
+    """The lead voice, one note at a time."""
+    return single_line(note for note in notes if note.instrument == SINGING_VOICE)

@@ -29,18 +29,22 @@ class Divisions:
     """How many equal parts each beat of one player has."""
 
     parts: dict[int, int]
-    usual: int
+    grid: Grid
 
     def snapped(self, position: float) -> int:
         """A position in beats, to the nearest step that its beat's division allows."""
-        parts = self.parts.get(int(np.floor(position)), self.usual)
+        parts = self._parts_of(int(np.floor(position)))
         return round(position * parts) * (BEAT // parts)
 
     def step_after(self, step: int) -> int:
-        return step + BEAT // self.parts.get(step // BEAT, self.usual)
+        return step + BEAT // self._parts_of(step // BEAT)
+
+    def _parts_of(self, beat: int) -> int:
+        """A beat without any note inside it may still hold an end."""
+        return self.parts.get(beat) or (3 if self.grid.signature_at(beat).is_compound else 2)
 
 
-def on_steps(notes: Sequence[Note], grid: Grid) -> tuple[list[tuple[int, int]], Divisions]:
+def on_steps(notes: Sequence[Note], grid: Grid) -> list[tuple[int, int]]:
     """The first step of each of one player's notes, which are in order, and the step after its last."""
     seconds = np.array([(note.onset, note.offset) for note in notes]).reshape(-1, 2)
     # The notes of a chord are never quite together, but belong on one step.
@@ -49,23 +53,23 @@ def on_steps(notes: Sequence[Note], grid: Grid) -> tuple[list[tuple[int, int]], 
     divisions = _divisions(chord_onsets, grid, _TIMING_SECONDS[all(is_struck(note.instrument) for note in notes)])
     starts = [divisions.snapped(onset) for onset in chord_onsets[chords].tolist()]
     ends = map(divisions.snapped, grid.position(seconds[:, 1]).tolist())
-    return [(start, max(end, divisions.step_after(start))) for start, end in zip(starts, ends)], divisions
+    return [(start, max(end, divisions.step_after(start))) for start, end in zip(starts, ends)]
 
 
 def quantized(notes: Iterable[Note], grid: Grid) -> list[Note]:
     moved = []
     for played in by_track(notes).values():
-        times = grid.seconds(np.array(on_steps(played, grid)[0]) / BEAT).clip(0).tolist()
+        times = grid.seconds(np.array(on_steps(played, grid)) / BEAT).clip(0).tolist()
         for note, (onset, offset) in zip(played, times):
             moved.append(note.timed(onset, onset + DRUM_SECONDS if note.is_drum else max(offset, onset + DRUM_SECONDS)))
     return trim_overlaps(moved)
 
 
 def _divisions(onsets: np.ndarray, grid: Grid, timing: float) -> Divisions:
-    costs = _COMPOUND_COSTS if grid.signature.is_compound else _SIMPLE_COSTS
     by_beat = defaultdict(list)
     for onset in onsets.tolist():
         by_beat[int(np.floor(onset))].append(onset % 1)
+    costs = {beat: _COMPOUND_COSTS if grid.signature_at(beat).is_compound else _SIMPLE_COSTS for beat in by_beat}
 
     def misfit(beat: int, parts: int) -> float:
         seconds, places = float(np.diff(grid.seconds(np.array([beat, beat + 1])))[0]), np.array(by_beat[beat]) * parts
@@ -73,18 +77,16 @@ def _divisions(onsets: np.ndarray, grid: Grid, timing: float) -> Divisions:
             return np.inf
         errors = (places - places.round()) / parts * seconds / (timing + 0.02 * seconds)
         filled = set(places.round())
-        cost = costs[parts] - _WHOLE_TRIPLET_GAIN * (parts == 3 and filled >= {1, 2})
+        cost = costs[beat][parts] - _WHOLE_TRIPLET_GAIN * (parts == 3 and filled >= {1, 2})
         return float(errors @ errors) + _MERGING_COST * (len(places) - len(filled)) + cost
 
-    misfits = {beat: {parts: misfit(beat, parts) for parts in costs} for beat in by_beat}
+    misfits = {beat: {parts: misfit(beat, parts) for parts in costs[beat]} for beat in by_beat}
     first_choice = {beat: min(its, key=its.__getitem__) for beat, its in misfits.items()}
 
     def in_company(beat: int, parts: int) -> float:
         """Triplets are likelier beside other triplets."""
         alike = sum(first_choice.get(beat + shift) == parts for shift in (-2, -1, 1, 2))
-        return misfits[beat][parts] - min(0.2 * alike, 0.6) * costs[parts]
+        return misfits[beat][parts] - min(0.2 * alike, 0.6) * costs[beat][parts]
 
-    usual = 3 if grid.signature.is_compound else 2
-    chosen = {beat: min(costs, key=lambda parts: in_company(beat, parts)) for beat in by_beat}
-    # A beat without any note inside it may still hold an end.
-    return Divisions({beat: parts for beat, parts in chosen.items() if parts > 1}, usual)
+    chosen = {beat: min(costs[beat], key=lambda parts: in_company(beat, parts)) for beat in by_beat}
+    return Divisions({beat: parts for beat, parts in chosen.items() if parts > 1}, grid)

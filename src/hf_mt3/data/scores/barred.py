@@ -4,11 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.random import Generator
 
-from hf_mt3.data.synthesis import line_ups
-from hf_mt3.data.synthesis.composer import Song
-from hf_mt3.data.synthesis.dsp import log_uniform, pick
 from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.metre.features import METRES, OFFSET, ONSET, note_table
 from hf_mt3.music.bars import TimeSignature
@@ -29,13 +25,17 @@ class Barred:
     """[beats]: whether each starts a bar."""
     metres: np.ndarray
     """[beats]: a place in METRES, or IGNORED."""
+    pace: np.ndarray
+    """[beats]: each one's length, in periods."""
     period: float
     """The usual length of a beat, in seconds."""
     key: int = IGNORED
     """The tonic of the major key that has the first key signature."""
+    has_tempo: bool = False
+    """Whether the period is one that it would be played at. A score's file often has a default."""
 
 
-def read_barred(path: Path) -> Barred | None:
+def read_barred(path: Path | bytes) -> Barred | None:
     """None if the file's notes were not written against its own beats."""
     midi = load_midi(path)
     notes = sorted(notes_of_midi(midi, sustain_pedal=False), key=lambda note: note.onset)
@@ -48,34 +48,42 @@ def read_barred(path: Path) -> Barred | None:
     if np.mean(np.minimum(sixths, quarters) < 0.04) < _LEAST_ON_GRID or len(ticks) < 12:
         return None
     players = np.array([note.instrument for note in notes])
-    barred = Barred(table, players, downbeats, metres, float(np.median(np.diff(times))))
+    score = Barred(table, players, downbeats, metres, np.ones(len(ticks)), float(np.median(np.diff(times))))
     # Sequencers write C major, and drummers' files too, where no one chose a key.
     has_key = midi.key_signatures and 128 not in players
-    return replace(barred, key=7 * midi.key_signatures[0][1] % 12) if has_key else barred
+    return replace(score, key=7 * midi.key_signatures[0][1] % 12) if has_key else replace(score, has_tempo=True)
 
 
-def composed(rng: Generator) -> Barred:
-    """A generated band piece."""
-    period = 60 / log_uniform(rng, 65, 175)
-    song = Song(64 * period, rng, tempo=60 / period)
-    parts = pick(rng, (line_ups.band, line_ups.pop_song, line_ups.film_score))(song, rng)
-    notes = [note for part in [*parts, song.drums() * (rng.random() < 0.6), song.bass()] for note in part]
-    notes.sort(key=lambda note: note.onset)
-    table, beats = note_table(notes), np.arange(song.beats + 8)
-    table[:, [ONSET, OFFSET]] /= period
-    metres = np.full(len(beats), METRES.index((song.metre, False)))
-    return Barred(table, np.array([note.instrument for note in notes]), beats % song.metre == 0, metres, period)
+def barred(notes: list[Note], beats: int, metre: tuple[int, bool], period: float, key: int = IGNORED) -> Barred:
+    """From notes that are timed in beats from a bar line on, at a tempo that suits them."""
+    notes = sorted(notes, key=lambda note: note.onset)
+    players, metres = np.array([note.instrument for note in notes]), np.full(beats, METRES.index(metre))
+    return Barred(
+        note_table(notes), players, np.arange(beats) % metre[0] == 0, metres, np.ones(beats), period, key, True
+    )
 
 
-def tapped(rng: Generator) -> Barred:
-    """A note on every beat and little else, as in an exercise or a click track. No score is that plain."""
-    beats = np.arange(200)
-    steps = pick(rng, ((0,), (0,), (-2, -1, 1, 2), (1, 2), tuple(range(-7, 8))))
-    pitches = int(rng.integers(40, 70)) + np.cumsum(rng.choice(steps, len(beats))) % 13
-    is_drum, length = rng.random() < 0.2, rng.uniform(0.1, 1)
-    notes = [Note(beat, beat + length, 42 if is_drum else pitch, 90, 0, is_drum) for beat, pitch in enumerate(pitches)]
-    metres = np.full(len(beats), METRES.index((4, False)))
-    return Barred(note_table(notes), np.zeros(len(beats)), beats % 4 == 0, metres, 60 / log_uniform(rng, 60, 160))
+def medley(first: Barred, second: Barred, bars: int, same_pace: bool) -> Barred:
+    """So many bars of one piece, and then another."""
+    end, start = np.flatnonzero(first.downbeats)[:bars][-1], int(second.table[0, ONSET])
+    start = int(
+        np.flatnonzero(second.downbeats & (np.arange(len(second.downbeats)) >= start)).min(initial=len(second.pace))
+    )
+    before, after = first.table[:, ONSET] < end, second.table[:, ONSET] >= start
+    if not before.any() or not after.any():
+        return first
+    moved = second.table[after]
+    moved[:, [ONSET, OFFSET]] += end - start
+    pace = second.pace * (1 if same_pace else second.period / first.period)
+    return replace(
+        first,
+        table=np.concatenate([first.table[before], moved]),
+        players=np.append(first.players[before], second.players[after]),
+        downbeats=np.append(first.downbeats[:end], second.downbeats[start:]),
+        metres=np.append(first.metres[:end], second.metres[start:]),
+        pace=np.append(first.pace[:end], pace[start:]),
+        key=IGNORED,
+    )
 
 
 def _beats(midi: MidiEvents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """A score as someone might play it, and as a model might then transcribe it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,49 +13,80 @@ _CLOCK_STEPS = 4
 """The tempo changes this often in a beat."""
 
 
-def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
-    """A table of the notes from `first_beat` on, in seconds, and the times of the beats from there."""
+@dataclass(frozen=True)
+class Performance:
+    """All in seconds."""
+
+    table: np.ndarray
+    beats: np.ndarray
+    periods: np.ndarray
+    """Each beat's length, were it not for a fermata."""
+    fermatas: np.ndarray
+    """The onsets of the notes that are held."""
+    pedal: np.ndarray
+    """[presses, 2]: when the sustain pedal goes down and up."""
+    is_strict: bool
+
+
+def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> Performance | None:
+    """From `first_beat` on. None if too little is played there."""
     table = _line_up(score, rng)
     table = table[table[:, ONSET] >= first_beat - 0.01][:most_notes].copy()
     table[:, [ONSET, OFFSET]] -= first_beat
-    downbeats = score.downbeats[first_beat:][: int(table[:, ONSET].max(initial=0)) + 6]
-    if not len(table):
-        return table, np.zeros(0)
-    has_drums = bool((table[:, ROLE] >= FIRST_DRUM).any())
-    freedom = 0.0 if rng.random() < (0.9 if has_drums else 0.25) else rng.uniform(0.15, 1)
+    beats = slice(first_beat, first_beat + int(table[:, ONSET].max(initial=0)) + 6)
+    downbeats = score.downbeats[beats]
+    if len(table) < 8 or len(downbeats) < 3:
+        return None
+    has_drums, is_one_line = bool((table[:, ROLE] >= FIRST_DRUM).any()), np.diff(table[:, ONSET]).min() > 0
+    is_strict = rng.random() < (0.9 if has_drums else 0.65 if score.has_tempo else 0.3)
+    freedom = 0.0 if is_strict else rng.uniform(0.1, 0.55 if score.has_tempo else 1)
 
-    _articulate(table, downbeats, has_drums, rng)
-    clock = _clock(_period(score, table, rng), downbeats, freedom, rng)
-    table[:, [ONSET, OFFSET]] = np.interp(table[:, [ONSET, OFFSET]] * _CLOCK_STEPS, np.arange(len(clock)), clock)
-    table[:, ONSET] += rng.normal(
-        0, pick(rng, (0, 1, 1, 1)) * log_uniform(rng, 0.004, 0.012 + 0.012 * freedom), len(table)
+    _articulate(table, downbeats, rng)
+    pedal = (
+        _pedal(table, downbeats, rng) if not (has_drums or is_one_line) and rng.random() < 0.45 else np.zeros((0, 2))
     )
-    if rng.random() < 0.5:
-        table = _misheard(table, rng)
-    return table[np.argsort(table[:, ONSET], kind="stable")], clock[::_CLOCK_STEPS][: len(downbeats)]
+    steps = _step_seconds(_period(score, table, rng) * score.pace[beats], downbeats, freedom, rng)
+    periods = steps.reshape(-1, _CLOCK_STEPS).sum(1)
+    fermatas = _hold_fermatas(table, downbeats, steps, rng) if not has_drums and rng.random() < 0.12 else np.zeros(0)
+
+    def seconds(positions: np.ndarray) -> np.ndarray:
+        return np.interp(positions * _CLOCK_STEPS, np.arange(len(steps) + 1), np.append(0, np.cumsum(steps)))
+
+    table[:, [ONSET, OFFSET]] = seconds(table[:, [ONSET, OFFSET]])
+    table = _ornamented(table, rng) if not has_drums and rng.random() < 0.25 else table
+    is_sung = is_one_line and rng.random() < 0.35  # A voice's onsets are vague.
+    jitter = (
+        rng.uniform(0.02, 0.045)
+        if is_sung
+        else pick(rng, (0, 1, 1, 1)) * log_uniform(rng, 0.004, 0.012 + 0.012 * freedom)
+    )
+    table[:, ONSET] += rng.normal(0, jitter, len(table))
+    table = _misheard(table, rng) if is_sung or rng.random() < 0.4 else table
+    table = table[np.argsort(table[:, ONSET], kind="stable")]
+    return Performance(table, seconds(np.arange(len(downbeats))), periods, seconds(fermatas), seconds(pedal), is_strict)
 
 
 def _line_up(score: Barred, rng: Generator) -> np.ndarray:
-    """Often without one of the instruments, so that a song's accompaniment also stands for a piano piece."""
-    players = np.unique(score.players)
-    if len(players) < 2 or rng.random() < 0.5:
+    """Often without one instrument, or with it alone: a song holds both a piano piece and a tune."""
+    players, draw = np.unique(score.players), rng.random()
+    if len(players) < 2 or draw < (0.8 if score.has_tempo else 0.45):
         return score.table
-    left_out = 128 if 128 in players else players[np.argmin([np.sum(score.players == p) for p in players])]
-    return score.table[score.players != left_out]
+    least = 128 if 128 in players else players[np.argmin([np.sum(score.players == p) for p in players])]
+    return score.table[(score.players == least) == (draw > 0.8 and not score.has_tempo)]
 
 
 def _period(score: Barred, table: np.ndarray, rng: Generator) -> float:
     """Many scores carry no tempo of their own, so it often follows from how short their notes are."""
     steps = np.diff(np.unique(table[:, ONSET].round(1)))
     shortest = np.percentile(steps, 30) if len(steps) else 0.5
-    period = score.period * rng.lognormal(0, 0.15)
-    if score.key >= 0 and rng.random() < 0.6:
-        period = 0.62 * (0.35 / shortest) ** 0.5 * rng.lognormal(0, 0.35)
-    return float(np.clip(period, max(PERIODS[1], 0.06 / shortest), PERIODS[-3]))
+    period = score.period * rng.lognormal(0, 0.05 if score.has_tempo else 0.15)
+    if not score.has_tempo and rng.random() < 0.6:
+        period = 0.62 * (0.35 / shortest) ** 0.4 * rng.lognormal(0, 0.3)
+    return float(np.clip(period, max(PERIODS[0], 0.06 / shortest), PERIODS[-3]))
 
 
-def _clock(period: float, downbeats: np.ndarray, freedom: float, rng: Generator) -> np.ndarray:
-    """The time of each step: phrases swell and relax, beats are uneven, and some bars' ends are drawn out."""
+def _step_seconds(periods: np.ndarray, downbeats: np.ndarray, freedom: float, rng: Generator) -> np.ndarray:
+    """The length of each step: phrases swell and relax, beats are uneven, and some bars' ends are drawn out."""
     steps = _CLOCK_STEPS * len(downbeats)
     drift = pick(rng, (0, 0, 0.01)) + 0.16 * freedom
     slowness = drift * wander(rng, steps, rng.uniform(12, 50)) + 0.09 * freedom * wander(rng, steps, 4)
@@ -63,24 +96,31 @@ def _clock(period: float, downbeats: np.ndarray, freedom: float, rng: Generator)
         slowness += rng.exponential(0.3) * np.exp(-np.abs(np.arange(steps) - line + 1) / rng.uniform(0.7, 5))
     if rng.random() < 0.08:  # A new tempo.
         slowness[pick(rng, [0, *bar_lines]) :] += rng.normal(0, 0.25)
-    return np.append(0, np.cumsum(period / _CLOCK_STEPS * np.exp(slowness)))
+    return periods.repeat(_CLOCK_STEPS) / _CLOCK_STEPS * np.exp(slowness)
 
 
-def _articulate(table: np.ndarray, downbeats: np.ndarray, has_drums: bool, rng: Generator) -> None:
-    """Lengths, the pedal and dynamics, while the table is still timed in beats."""
+def _hold_fermatas(table: np.ndarray, downbeats: np.ndarray, steps: np.ndarray, rng: Generator) -> np.ndarray:
+    """Lengthens the `steps` of the last long note of some phrases, and returns where those start."""
+    onsets, every, held = np.unique(table[:, ONSET].round(2)), pick(rng, (2, 2, 4)), []
+    for line in np.flatnonzero(downbeats)[every::every]:
+        starts, following = onsets[onsets < line - 0.9], onsets[onsets >= line - 0.9]
+        if len(starts) and len(following) and following[0] - starts[-1] >= 0.95 and rng.random() < 0.8:
+            span = slice(round(starts[-1] * _CLOCK_STEPS), round(following[0] * _CLOCK_STEPS))
+            steps[span] *= 1 + rng.uniform(0.6, 2) / (following[0] - starts[-1])
+            held.append(starts[-1])
+    return np.array(held)
+
+
+def _articulate(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> None:
+    """Lengths and dynamics, while the table is still timed in beats."""
     onsets, count = table[:, ONSET], len(table)
-    if rng.random() < 0.12:  # Straight from a sequencer.
-        return
     lengths = (table[:, OFFSET] - onsets) * rng.uniform(0.6, 1.05) * rng.lognormal(0, rng.uniform(0, 0.35), count)
-    lengths = np.where(rng.random(count) < pick(rng, (0, 0, 0.3, 0.8)), np.minimum(lengths, 0.25), lengths)
-    table[:, OFFSET] = onsets + lengths
-    if not has_drums and rng.random() < 0.45:
-        changes = np.flatnonzero(rng.random(len(downbeats)) < np.where(downbeats, 0.9, rng.uniform(0.1, 0.9)))
-        changes = np.append(changes, len(downbeats)) + rng.normal(0, 0.1, len(changes) + 1)
-        span = np.searchsorted(changes, table[:, OFFSET] - 0.15).clip(0, len(changes) - 1)
-        down = rng.random(len(changes)) < rng.uniform(0.3, 1)
-        table[:, OFFSET] = np.where(down[span], np.maximum(changes[span], table[:, OFFSET]), table[:, OFFSET])
-    if rng.random() < 0.85:
+    lengths = np.where(rng.random(count) < pick(rng, (0, 0, 0, 0.3, 0.8)), np.minimum(lengths, 0.25), lengths)
+    is_from_sequencer = rng.random() < 0.25
+    table[:, OFFSET] = onsets + (0.95 * (table[:, OFFSET] - onsets) if is_from_sequencer else lengths)
+    if rng.random() < 0.25:
+        table[:, VELOCITY] = 80
+    elif rng.random() < 0.9:
         on_beat = np.abs(onsets - onsets.round()) < 0.05
         on_bar = on_beat & downbeats[onsets.round().astype(int).clip(0, len(downbeats) - 1)]
         swell = np.interp(onsets, np.arange(len(downbeats)), wander(rng, len(downbeats), 6))
@@ -88,11 +128,51 @@ def _articulate(table: np.ndarray, downbeats: np.ndarray, has_drums: bool, rng: 
         table[:, VELOCITY] += stress + rng.uniform(0, 12) * swell + rng.normal(0, rng.uniform(3, 10), count) - 10
 
 
+def _pedal(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> np.ndarray:
+    """Lengthens the notes. The pedal comes up with the notes of some beats, and mostly goes down again just after."""
+    changes = np.flatnonzero(rng.random(len(downbeats)) < np.where(downbeats, 0.9, pick(rng, (0, 1, 1)) * rng.random()))
+    lifts = np.append(changes, len(downbeats)) + rng.normal(0.03, 0.05, len(changes) + 1)
+    presses = np.stack([lifts[:-1] + rng.uniform(0.15, 0.45, len(changes)), lifts[1:]], axis=1)
+    passages = wander(rng, len(presses), 4) < rng.uniform(-0.3, 3)
+    presses = presses[passages & (presses[:, 0] < presses[:, 1])]
+    if len(presses):
+        latest = (np.searchsorted(presses[:, 0], table[:, OFFSET]) - 1).clip(0)
+        ringing = np.where(presses[latest, 0] < table[:, OFFSET], presses[latest, 1], 0)
+        dies = table[:, ONSET] + pick(rng, (2, 4, 50)) * rng.lognormal(0, 0.5, len(table)) * 2 ** (
+            (60 - table[:, PITCH]) / 24
+        )
+        table[:, OFFSET] = np.maximum(table[:, OFFSET], np.minimum(ringing, dies))
+    return presses
+
+
+def _ornamented(table: np.ndarray, rng: Generator) -> np.ndarray:
+    """With rolled chords, which mostly end on their beat, and with grace notes."""
+    table = table[np.lexsort((table[:, PITCH], table[:, ONSET].round(3)))]
+    firsts = np.flatnonzero(np.diff(table[:, ONSET], prepend=-1) > 0.002)
+    rolled, graced, spread, early = (
+        pick(rng, (0, 0.3, 1)),
+        pick(rng, (0, 0.15)),
+        rng.uniform(0.015, 0.07),
+        rng.random() < 0.65,
+    )
+    graces = [table]
+    for first, end in zip(firsts.tolist(), [*firsts[1:].tolist(), len(table)]):
+        room = table[first, ONSET] - table[first - 1, ONSET] if first else 1
+        if end - first > 2 and room > spread * (end - first + 1) and rng.random() < rolled:
+            table[first:end, ONSET] += spread * (np.arange(end - first) - early * (end - first - 1))
+        elif room > 0.25 and rng.random() < graced:
+            grace = table[end - 1 : end].copy()
+            grace[:, [OFFSET, PITCH]] = grace[0, ONSET], grace[0, PITCH] + pick(rng, (2, 1, -1))
+            grace[:, ONSET] -= rng.uniform(0.05, 0.1)
+            graces.append(grace)
+    return np.concatenate(graces)
+
+
 def _misheard(table: np.ndarray, rng: Generator) -> np.ndarray:
     """Some notes are missed, and some are heard again later or an octave off."""
     extra = table[rng.random(len(table)) < rng.uniform(0, 0.12)].copy()
     extra[:, [ONSET, OFFSET]] += rng.choice([0, 1], (len(extra), 1)) * rng.uniform(0.05, 0.6, (len(extra), 1))
     extra[:, PITCH] += rng.choice([0, 0, 12, -12, 1], len(extra))
-    kept = rng.random(len(table)) > rng.uniform(0, 0.35)
+    kept = rng.random(len(table)) > rng.uniform(0, 0.3)
     kept[0] = True
     return np.concatenate([table[kept], extra])

@@ -10,13 +10,15 @@ from transformers import initialization
 from transformers.utils import ModelOutput
 
 from hf_mt3.events.vocabulary import IGNORED
-from hf_mt3.metre.features import METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS
+from hf_mt3.metre.features import FORMAT_1_FEATURES, MANNERS, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS
 from hf_mt3.models.base import TranscriptionModel
 from hf_mt3.models.metre.configuration_metre import MetreConfig
 
 _HEARD_EVENTS = 5
 _KEY_SIZE = 32
 _PERIOD_WEIGHT, _METRE_WEIGHT, _KEY_WEIGHT = 0.2, 0.15, 0.2
+_MANNER_WEIGHTS = (0.1, 2.0, 0.3, 0.4)
+_FORMAT_1_METRES = 6
 
 
 @dataclass
@@ -32,6 +34,8 @@ class MetreOutput(ModelOutput):
     """[batch, events, METRES]"""
     key_logits: Tensor | None = None
     """[batch, 12]: by the major key's tonic."""
+    manner_logits: Tensor | None = None
+    """[batch, events, MANNERS]"""
 
 
 class MetreLayer(nn.Module):
@@ -54,15 +58,30 @@ class MetreLayer(nn.Module):
 
 
 class MetreModel(TranscriptionModel):
+    """Reads notes, and says where beats and downbeats are likely, at what tempo and in what metre, and the key.
+
+    `Transcription.from_notes` runs the bundled one, and searches its outputs for the bars.
+
+    Example:
+        >>> import torch
+        >>> from hf_mt3 import MetreConfig, MetreModel
+        >>> model = MetreModel(MetreConfig())
+        >>> events = torch.zeros(1, 20, model.projection.in_features)
+        >>> model(events, key_features=torch.zeros(1, 12, 8)).beat_logits.shape
+        torch.Size([1, 20])
+    """
+
     config: MetreConfig
     config_class = MetreConfig
 
     def __init__(self, config: MetreConfig) -> None:
         super().__init__(config)
         size = config.hidden_size
-        self.projection = nn.Linear(NUM_FEATURES, size)
+        is_format_1 = config.format_version == 1  # It has the first of today's inputs and outputs.
+        self._outputs = [1, 1, len(PERIODS), *((_FORMAT_1_METRES, 0) if is_format_1 else (len(METRES), len(MANNERS)))]
+        self.projection = nn.Linear(FORMAT_1_FEATURES if is_format_1 else NUM_FEATURES, size)
         self.layers = nn.Sequential(*(MetreLayer(config) for _ in range(config.num_hidden_layers)), nn.LayerNorm(size))
-        self.head = nn.Linear(size, 2 + len(PERIODS) + len(METRES))
+        self.head = nn.Linear(size, sum(self._outputs))
         self.key = nn.Sequential(nn.Linear(12 * NUM_KEY_FEATURES, _KEY_SIZE), nn.ReLU(), nn.Linear(_KEY_SIZE, 1))
         self.post_init()
 
@@ -82,28 +101,44 @@ class MetreModel(TranscriptionModel):
         period_labels: Tensor | None = None,
         metre_labels: Tensor | None = None,
         key_labels: Tensor | None = None,
+        manner_labels: Tensor | None = None,
     ) -> MetreOutput:
-        """The inputs are batches of `event_features` and `key_features`.
+        """Scores each event, which is a group of notes that start together. Any label may be -100, and is then ignored.
 
-        `beat_labels` are 0 off the beat, 1 on it and 2 on a downbeat. `period_labels` are places among the periods,
-        which may lie between two. Any label may be -100.
+        Args:
+            input_features (`torch.Tensor` of shape `(batch, events, features)`): From `metre.features.event_features`.
+            key_features (`torch.Tensor` of shape `(batch, 12, 8)`): From `metre.features.key_features`.
+            beat_labels (`torch.Tensor`, *optional*): 0 off the beat, 1 on it, and 2 on a downbeat.
+            period_labels (`torch.Tensor`, *optional*): Places among the beat periods, which may lie between two.
+            metre_labels (`torch.Tensor`, *optional*): Places among the metres.
+            key_labels (`torch.Tensor`, *optional*): The tonic of the major key that has the key signature.
+            manner_labels (`torch.Tensor`, *optional*): Strict time, a fermata, the pedal down, and the pedal lifted.
+
+        Returns:
+            A `MetreOutput`, with the loss if there are labels.
         """
+        if (missing := self.projection.in_features - int(input_features.shape[-1])) != 0:
+            input_features = functional.pad(input_features, (0, missing))
         logits = self.head(self.layers(self.projection(input_features))).float()
-        beats, downbeats = logits[..., 0], logits[..., 1]
-        periods, metres = logits[..., 2:].split([len(PERIODS), len(METRES)], dim=-1)
+        beats, downbeats, periods, metres, manners = logits.split(self._outputs, dim=-1)
+        beats, downbeats, manners = beats[..., 0], downbeats[..., 0], manners if self._outputs[-1] else None
         # One network reads the pitch classes from each tonic in turn, so no key is favoured.
         from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
         keys = self.key(from_each_tonic).float()[..., 0]
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:
-            return MetreOutput(None, beats, downbeats, periods, metres, keys)
+            return MetreOutput(None, beats, downbeats, periods, metres, keys, manners)
 
         loss = _binary_loss(beats, beat_labels > 0, beat_labels != IGNORED)
         loss = loss + _binary_loss(downbeats, beat_labels == 2, beat_labels > 0)
         nearness = (1 - (period_labels[..., None] - torch.arange(len(PERIODS), device=self.device)).abs()).clamp_min(0)
         loss = loss - _PERIOD_WEIGHT * (nearness * periods.log_softmax(-1)).sum(-1).mean()
+        metre_labels = metre_labels.masked_fill(metre_labels >= metres.shape[-1], IGNORED)
         loss = loss + _METRE_WEIGHT * functional.cross_entropy(metres.mT, metre_labels, reduction="none").mean()
         loss = loss + _KEY_WEIGHT * functional.cross_entropy(keys, key_labels, reduction="none").mean()
-        return MetreOutput(loss, beats, downbeats, periods, metres, keys)
+        for index, weight in enumerate(_MANNER_WEIGHTS) if manners is not None and manner_labels is not None else ():
+            wanted = manner_labels[..., index]  # type: ignore[index]
+            loss = loss + weight * _binary_loss(manners[..., index], wanted > 0, wanted != IGNORED)
+        return MetreOutput(loss, beats, downbeats, periods, metres, keys, manners)
 
     def default_processor(self, feature_extractor: Any = None) -> None:
         """It reads notes, not audio."""

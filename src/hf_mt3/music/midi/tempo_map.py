@@ -1,10 +1,10 @@
 """A MIDI file's tempi and time signatures, such that its bars are the music's and no note moves in time.
 
-A file starts at time 0, and the first beat seldom lies a whole number of beats later. So the file may open with a
-sliver of a bar, such as 1/16, and then a short bar for an upbeat: that keeps the piece's own tempo from the start.
+A file starts at time 0, and the first beat seldom lies a whole number of beats later. Where a few sixteenths make up
+the difference, the file opens with a bar of those. Otherwise the silence before the first beat gets a tempo of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,10 +15,10 @@ from hf_mt3.music.grid import Grid
 _TICKS_PER_QUARTER = (1920, 960, 480, 240, 96, 48)
 _MOST_TICKS = 9_900_000
 """pretty_midi, with which most people read MIDI, takes a file with ten million for a corrupt one."""
-_SLIVERS = [Fraction(count, unit) for unit in (1, 2, 4, 8, 16) for count in range(unit + 1)]
-"""In quarters, the simplest first."""
+_SIXTEENTH = Fraction(1, 4)
+"""In quarters. Sequencers allow no shorter unit in a time signature."""
 _UNHEARD_SHIFT = 0.02
-_UNHEARD_BEND = 0.05
+_OPENING = 1 / 8
 _SAME_TEMPO = 1e-4
 _SLOWEST = 2**24 - 1
 
@@ -37,29 +37,44 @@ class TempoMap:
         latest = np.searchsorted(starts, seconds, side="right") - 1
         return np.round(changes[latest] + (seconds - starts[latest]) / tick_seconds[latest]).astype(int)
 
+    def bar_line_near(self, seconds: float) -> int:
+        """Its tick."""
+        tick = int(self.ticks(np.array([seconds]))[0])
+        start, signature = max((change for change in self.signatures if change[0] <= tick), key=lambda it: it[0])
+        length = signature.bar_quarters * self.ticks_per_quarter
+        return int(start + length * round((tick - start) / length))
+
 
 def tempo_map(grid: Grid, end: float, exact_tempo: bool = False) -> TempoMap:
     """For notes up to `end` seconds. With `exact_tempo`, the grid's one tempo is not changed to meet the first beat."""
-    beat = grid.signature.beat_quarters
     periods = np.diff(grid.beats)
-    is_steady = (
+    is_steady = len({signature.beat_quarters for _, signature in grid.signatures}) == 1 and (
         np.ptp(periods) < _UNHEARD_SHIFT * 2.6 and np.ptp(periods[1:] if len(periods) > 1 else periods) < _SAME_TEMPO
     )
     if is_steady:  # Its first beat may have been moved to time 0.
-        grid = Grid(grid.beats[-1] - periods[-1] * np.arange(len(grid.beats))[::-1], grid.downbeats, grid.signature)
-    lead_in = _lead_in(grid, is_steady)
-    quarters = float(lead_in) + float(beat) * np.arange(len(grid.beats))
+        grid = replace(grid, beats=grid.beats[-1] - periods[-1] * np.arange(len(grid.beats))[::-1])
+    beat_quarters = np.array([float(grid.signature_at(beat).beat_quarters) for beat in range(len(periods))])
+    quarter_seconds = np.diff(grid.beats) / beat_quarters
+    lead_in = _lead_in(grid, quarter_seconds[0])
+    quarters = float(lead_in) + np.append(0, np.cumsum(beat_quarters))
 
-    if exact_tempo:
-        places, lengths = np.zeros(1), periods[:1] / float(beat)
-    elif is_steady:  # The one tempo that is best for all beats, from where the file starts.
+    lateness = float(grid.beats[0] - quarters[0] * quarter_seconds[0])
+    if exact_tempo and (abs(lateness) <= _UNHEARD_SHIFT or not lead_in):
+        places, lengths = np.zeros(1), quarter_seconds[:1]
+    elif is_steady and abs(lateness) <= _UNHEARD_SHIFT:  # The one tempo that is best for all beats.
         places, lengths = np.zeros(1), np.array([quarters @ grid.beats / (quarters @ quarters)])
     else:
-        places, seconds = (np.append(0, values[int(lead_in == 0) :]) for values in (quarters, grid.beats))
+        # Many programs show only a file's first tempo, so that is the piece's own for a moment.
+        opening = _OPENING * float(lead_in or beat_quarters[0]) * np.array([0, 1])
+        later = slice(int(lead_in == 0), None)
+        places, seconds = (
+            np.append(opening, quarters[later]),
+            np.append(opening * quarter_seconds[0], grid.beats[later]),
+        )
         places, lengths = places[:-1], np.diff(seconds) / np.diff(places)
     changes = np.abs(np.diff(np.log(lengths), prepend=np.inf)) > _SAME_TEMPO / 100
 
-    last = float(lead_in) + float(beat) * max(float(grid.position(np.array(end))), len(grid.beats)) + 8
+    last = quarters[-1] + beat_quarters[-1] * max(0.0, float(grid.position(np.array(end))) - len(periods)) + 8
     resolution = next((ticks for ticks in _TICKS_PER_QUARTER if ticks * last < _MOST_TICKS), _TICKS_PER_QUARTER[-1])
     tempi = [
         (round(at * resolution), min(round(1e6 * its), _SLOWEST)) for at, its in zip(places[changes], lengths[changes])
@@ -68,36 +83,27 @@ def tempo_map(grid: Grid, end: float, exact_tempo: bool = False) -> TempoMap:
     return TempoMap(resolution, tempi, signatures)
 
 
-def _lead_in(grid: Grid, is_steady: bool) -> Fraction:
+def _lead_in(grid: Grid, quarter_seconds: float) -> Fraction:
     """How many quarters come before the first beat."""
-    beat, first = grid.signature.beat_quarters, max(0.0, float(grid.beats[0]))
-    quarter = float(grid.beats[1] - grid.beats[0]) / float(beat)
+    beat, quarters = grid.signature_at(0).beat_quarters, max(0.0, float(grid.beats[0])) / quarter_seconds
     if not grid.downbeats:  # No bars to keep, so whole beats are stretched to fit, unless DAWs would cap their tempo.
-        return beat * max(round(first / quarter / beat), first > 0.2 * quarter)
-    whole = beat * int(first / quarter / beat)
-    lengths = (
-        [whole + beat * sliver for sliver in _SLIVERS[:2]]
-        + [whole + s for s in _SLIVERS]
-        + [whole + 1 + s for s in _SLIVERS]
-    )
-    tolerance = _UNHEARD_SHIFT if is_steady else max(_UNHEARD_SHIFT, _UNHEARD_BEND * first)
-    near = (length for length in lengths if abs(length * quarter - first) <= tolerance)
-    return next(near, min(lengths, key=lambda length: abs(length * quarter - first)))
+        return beat * max(round(quarters / beat), quarters > 0.2)
+    in_beats, in_sixteenths = (unit * round(quarters / unit) for unit in (beat, _SIXTEENTH))
+    for length in (in_beats, in_sixteenths):
+        if abs(length - quarters) * quarter_seconds <= _UNHEARD_SHIFT:
+            return length
+    return in_beats or in_sixteenths
 
 
 def _signatures(grid: Grid, lead_in: Fraction) -> list[tuple[Fraction, TimeSignature]]:
     if not grid.downbeats:
-        return [(Fraction(0), grid.signature)]
-    beat = grid.signature.beat_quarters
-    whole_beats, sliver = divmod(lead_in, beat)
-    changes = [(Fraction(0), _sliver_signature(sliver))] if sliver else []
-    for start, end in grid.bars(-whole_beats, max(grid.downbeats[-1], 0) + grid.signature.beats):
+        return [(Fraction(0), grid.signature_at(0))]
+    whole_beats, place = divmod(lead_in, grid.signature_at(0).beat_quarters)
+    changes = [(Fraction(0), TimeSignature(place.numerator, 4 * place.denominator))] if place else []
+    for start, end in grid.bars(-whole_beats, max(grid.downbeats[-1], 0) + grid.signatures[-1][1].beats):
         start = max(start, -whole_beats)
-        signature = grid.signature.with_beats(end - start)
+        signature = grid.signature_at(start).with_beats(end - start)
         if not changes or signature != changes[-1][1]:
-            changes.append((lead_in + start * beat, signature))
+            changes.append((place, signature))
+        place += signature.bar_quarters
     return changes
-
-
-def _sliver_signature(quarters: Fraction) -> TimeSignature:
-    return TimeSignature(quarters.numerator, 4 * quarters.denominator)

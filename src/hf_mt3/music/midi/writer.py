@@ -1,73 +1,116 @@
-"""Notes to MIDI files."""
+"""Pieces to MIDI files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 
 import mido
 import numpy as np
 
 from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath, atomic_file
-from hf_mt3.music.bars import Key
-from hf_mt3.music.grid import Grid
-from hf_mt3.music.instruments import general_midi_program, track_name
+from hf_mt3.music.hands import in_right_hand
+from hf_mt3.music.instruments import class_name, general_midi_program, track_name
 from hf_mt3.music.midi.drum_channels import DRUM_CHANNEL
 from hf_mt3.music.midi.tempo_map import TempoMap, tempo_map
-from hf_mt3.music.notes import DRUMS, Note, by_track, trim_overlaps
+from hf_mt3.music.notes import Note, by_track, trim_overlaps
+from hf_mt3.music.piece import Piece, syllable_key
 
-_PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
 _CLOCKS_PER_QUARTER = 24
+_SUSTAIN_PEDAL = 64
+_USUAL_BEND_RANGE, _FULL_BEND = 2, 8192
+_NOTE_OFF, _CONTROL, _NOTE_ON = range(3)
+"""Their order within a tick, so that a repeated note ends before it restarts."""
+
+Event = tuple[int, int, mido.Message | mido.MetaMessage]
+"""A tick, the order within it, and the message."""
 
 
-def write_midi(
-    notes: Iterable[Note], path: StrPath, grid: Grid | None = None, key: Key | None = None, exact_tempo: bool = True
-) -> None:
+def write_midi(piece: Piece, path: StrPath, hands: bool = False) -> None:
     """Write format 1, with a named track for each player and the drums on channel 10.
 
-    The `grid` becomes the tempo map and the time signatures, and every note keeps its time in seconds. From the 16th
-    pitched track on, tracks use further MIDI ports.
+    The grid becomes the tempo map and the time signatures, and every note keeps its time in seconds. From the 16th
+    pitched track on, tracks use further MIDI ports. With `hands`, a piano has a track for each.
     """
-    notes = trim_overlaps(notes)
+    notes = trim_overlaps(piece.notes)
     for note in notes:
         if not (0 <= note.pitch < 128 and 0 < note.velocity < 128 and 0 <= note.program < 128 and note.onset >= 0):
             raise InputError(f"{path}: MIDI cannot hold {note}")
 
-    clock = tempo_map(grid or Grid.of(None), max((note.offset for note in notes), default=0.0), exact_tempo)
-    midi = mido.MidiFile(type=1, ticks_per_beat=clock.ticks_per_quarter)
-    midi.tracks.append(_conductor_track(clock, key))
-    for index, ((instrument, _), played) in enumerate(by_track(notes).items()):
-        port, slot = divmod(index, len(_PITCHED_CHANNELS))
-        port, channel = (0, DRUM_CHANNEL) if instrument == DRUMS else (port, _PITCHED_CHANNELS[slot])
-        midi.tracks.append(_player_track(played, port, channel, clock))
+    clock = tempo_map(piece.grid, max((note.offset for note in notes), default=0.0), piece.has_exact_tempo)
+    midi = mido.MidiFile(type=1, ticks_per_beat=clock.ticks_per_quarter, charset="utf-8")
+    midi.tracks.append(_track(list(_conductor_events(piece, clock))))
+    for index, (name, played) in enumerate(_named_tracks(notes, hands)):
+        port, slot = divmod(index, len(PITCHED_CHANNELS))
+        port, channel = (0, DRUM_CHANNEL) if played[0].is_drum else (port, PITCHED_CHANNELS[slot])
+        opening = [
+            mido.MetaMessage("track_name", name=name),
+            mido.MetaMessage("midi_port", port=port % 128),
+            mido.Message("program_change", channel=channel, program=general_midi_program(played[0].instrument)),
+        ]
+        events = [
+            *_note_events(played, piece, channel, clock),
+            *_control_events(played[0].track, piece, channel, clock),
+        ]
+        midi.tracks.append(_track([(0, -1, message) for message in opening] + events))
     with atomic_file(path) as draft:
         midi.save(draft)
 
 
-def _conductor_track(clock: TempoMap, key: Key | None) -> mido.MidiTrack:
-    events = [(tick, mido.MetaMessage("set_tempo", tempo=tempo)) for tick, tempo in clock.tempi]
+def _named_tracks(notes: list[Note], hands: bool) -> Iterator[tuple[str, list[Note]]]:
+    for track, played in by_track(notes).items():
+        if not hands or class_name(track[0]) != "piano":
+            yield track_name(*track), played
+            continue
+        is_right = in_right_hand(played)
+        for hand, wanted in (("right", True), ("left", False)):
+            if its := [note for note, right in zip(played, is_right) if right == wanted]:
+                yield f"{track_name(*track)}, {hand} hand", its
+
+
+def _conductor_events(piece: Piece, clock: TempoMap) -> Iterator[Event]:
+    yield from ((tick, 0, mido.MetaMessage("set_tempo", tempo=tempo)) for tick, tempo in clock.tempi)
     for tick, signature in clock.signatures:
         click = max(1, int(_CLOCKS_PER_QUARTER * signature.beat_quarters))
         fields = {"numerator": signature.count, "denominator": signature.unit, "clocks_per_click": click}
-        events.append((tick, mido.MetaMessage("time_signature", **fields)))
-    if key is not None:
-        events.append((0, mido.MetaMessage("key_signature", key=key.tonic + "m" * key.is_minor)))
+        yield tick, 1, mido.MetaMessage("time_signature", **fields)
+    for seconds, key in piece.keys:
+        tick = clock.bar_line_near(seconds) if seconds else 0
+        yield tick, 2, mido.MetaMessage("key_signature", key=key.tonic + "m" * key.is_minor)
+
+
+def _note_events(notes: list[Note], piece: Piece, channel: int, clock: TempoMap) -> Iterator[Event]:
+    for note, (on, off) in zip(notes, clock.ticks(np.array([(note.onset, note.offset) for note in notes])).tolist()):
+        if piece.syllables and (syllable := piece.syllables.get(syllable_key(note))):
+            yield on, _CONTROL, mido.MetaMessage("lyrics", text=syllable.text + " " * syllable.ends_word)
+        fields = {"channel": channel, "note": note.pitch, "skip_checks": True}
+        yield on, _NOTE_ON, mido.Message("note_on", velocity=note.velocity, **fields)
+        yield max(off, on + 1), _NOTE_OFF, mido.Message("note_off", velocity=0, **fields)
+
+
+def _control_events(track: tuple[int, int], piece: Piece, channel: int, clock: TempoMap) -> Iterator[Event]:
+    def control(tick: int, number: int, value: int) -> Event:
+        return tick, _CONTROL, mido.Message("control_change", channel=channel, control=number, value=value)
+
+    for down, up in clock.ticks(_of_track(piece.pedal, track)).tolist():
+        yield from (control(down, _SUSTAIN_PEDAL, 127), control(up, _SUSTAIN_PEDAL, 0))
+
+    if len(bends := _of_track(piece.pitch_bends, track)):
+        seconds, semitones = bends[:, 0], bends[:, 1] / 100
+        bend_range = max(_USUAL_BEND_RANGE, int(np.ceil(np.abs(semitones).max())))
+        # Registered parameter 0, and then none, so that no later message changes it.
+        yield from (control(0, *it) for it in ((101, 0), (100, 0), (6, bend_range), (38, 0), (101, 127), (100, 127)))
+        wheel = np.round(semitones / bend_range * _FULL_BEND).clip(-_FULL_BEND, _FULL_BEND - 1).astype(int)
+        for tick, value in zip(clock.ticks(seconds).tolist(), wheel.tolist()):
+            yield tick, _CONTROL, mido.Message("pitchwheel", channel=channel, pitch=value)
+
+
+def _of_track(rows: Sequence[tuple[float, float, int, int]], track: tuple[int, int]) -> np.ndarray:
+    return np.array([row[:2] for row in rows if tuple(row[2:]) == track], np.float64).reshape(-1, 2)
+
+
+def _track(events: list[Event]) -> mido.MidiTrack:
     track, now = mido.MidiTrack(), 0
-    for tick, message in sorted(events, key=lambda event: event[0]):
+    for tick, _, message in sorted(events, key=lambda event: event[:2]):
         message.time, now = tick - now, tick
         track.append(message)
-    return track
-
-
-def _player_track(notes: list[Note], port: int, channel: int, clock: TempoMap) -> mido.MidiTrack:
-    track = mido.MidiTrack([mido.MetaMessage("track_name", name=track_name(*notes[0].track))])
-    track.append(mido.MetaMessage("midi_port", port=port % 128))
-    track.append(mido.Message("program_change", channel=channel, program=general_midi_program(notes[0].instrument)))
-
-    ticks = clock.ticks(np.array([(note.onset, note.offset) for note in notes])).tolist()
-    events = [(on, note.velocity, note.pitch) for note, (on, _) in zip(notes, ticks)]
-    events += [(max(off, on + 1), 0, note.pitch) for note, (on, off) in zip(notes, ticks)]
-    now = 0
-    for tick, velocity, pitch in sorted(events):  # Velocity 0 sorts first: a repeated note ends before it restarts.
-        fields = {"channel": channel, "note": pitch, "velocity": velocity, "time": tick - now}
-        track.append(mido.Message("note_on" if velocity else "note_off", skip_checks=True, **fields))
-        now = tick
     return track

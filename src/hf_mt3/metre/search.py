@@ -1,0 +1,190 @@
+"""One Viterbi search over tempo, phase and metre.
+
+A state is a beat on an event, with a tempo and a place in the bar of one metre. From one such beat to the next, any
+number of beats may pass on which nothing starts. All scores are log-odds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hf_mt3.metre.features import PERIODS
+from hf_mt3.metre.network import Events
+
+Metre = tuple[int, bool]
+"""Beats in a bar, and whether each has three parts."""
+
+_TEMPO_STEP = 0.025
+"""Between the natural logarithms of neighbouring tempi."""
+_LEAST_CHANCE = 0.02
+"""An event, a tempo or a metre with less is not considered."""
+_EARLIER_EVENTS = 14
+_SUREST = 5.0
+_EMPTY_BEAT = 0.7
+_PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
+_TEMPO_CHANGE = (8.0, 120.0)
+_TIMING = (0.1, 0.025)
+"""A beat's spread, as a share of its length. This and the cost above are for free playing, and for strict time."""
+_JUMP = (7.0, 22.0)
+"""The cost of starting afresh, at any tempo and place in time."""
+_NEW_METRE, _ODD_BAR = 7.0, 12.0
+_GUIDE_OCTAVES = 0.3
+_LONGEST_HELD_BEATS = 4
+_START = 255
+"""In place of a move, for a path's first beat."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    times: np.ndarray
+    places: np.ndarray
+    """Each one's place in its bar, from 0."""
+    metres: list[Metre]
+
+
+def search_beats(events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> Beats:
+    """`metres` has each one's probability at each event. With a `guide`, the period lies near it."""
+    considered = {metre: its for metre, its in metres.items() if its.max() >= _LEAST_CHANCE}
+    lattice = _Lattice(events, considered, guide, odd_bars)
+    for anchor in range(len(lattice.times)):
+        lattice.advance(anchor)
+    return lattice.best_path()
+
+
+class _Lattice:
+    """Its anchors are the events that may be beats. Scores are [anchors, tempi, bar places]."""
+
+    def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
+        logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _SUREST)
+        anchors = np.flatnonzero(logits >= min(np.log(_LEAST_CHANCE), np.median(logits)))
+        self.times, self.odd_bar = events.times[anchors], _ODD_BAR if odd_bars else np.inf
+        self.periods, period_fits = _periods(events, guide)
+        self.metres = [metre for metre in metres for _ in range(metre[0])]
+        self.places = np.array([place for count, _ in metres for place in range(count)])
+        self.counts = np.array([count for count, _ in self.metres])
+
+        # Every path passes every event, so what events say of the tempo and the metre is a running sum.
+        metre_fits = _METRE_WEIGHT * np.log(np.stack([metres[metre] for metre in self.metres], axis=1) + _LEAST_CHANCE)
+        self.period_fits, self.metre_fits = (
+            np.diff(np.cumsum(fits, axis=0)[anchors], axis=0, prepend=0).astype(np.float32)
+            for fits in (period_fits, metre_fits)
+        )
+        downbeats = events.downbeats[anchors, None].clip(-_SUREST, _SUREST)
+        self.emissions = (
+            logits[anchors, None] - np.logaddexp(0, np.where(self.places == 0, -downbeats, downbeats))
+        ).astype(np.float32)
+        self.timing, self.change, self.jump = (
+            np.interp(events.strict[anchors], (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP)
+        )
+        self.holds = np.log(events.fermata[anchors] + 1e-4)
+
+        shape = len(self.periods), len(self.places)
+        self.recent = np.full((_EARLIER_EVENTS, *shape), -np.inf, np.float32)
+        """The best score on leaving each of the last anchors, in a ring, with the fits up to the present one."""
+        self.opening = np.zeros(shape, np.float32)
+        self.steps_back = np.zeros((len(anchors), *shape), np.uint8)
+        """Which of the `_moves` arrived best. This and the next two are all that is kept for the way back."""
+        self.tempi_before = np.zeros((len(anchors), *shape), np.uint8)
+        self.places_before = np.zeros((len(anchors), shape[0], shape[1]), np.uint8)
+        longest = int(np.lcm.reduce(self.counts))
+        self.earlier_places = (
+            np.arange(shape[1]) - self.places + (self.places - np.arange(longest)[:, None]) % self.counts
+        )
+        """[beats, places]: the place so many beats before."""
+
+    def _moves(self, anchor: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ways to arrive at an anchor: from which [moves], and over how many beats at what score [moves, tempi]."""
+        sources = np.arange(anchor - 1, max(-1, anchor - 1 - _EARLIER_EVENTS), -1)
+        gaps = (self.times[anchor] - self.times[sources])[:, None] / self.periods
+        beats = np.maximum(1, np.round(gaps))
+        misfit = np.minimum(0.5 * np.square((gaps - beats) / self.timing[anchor]) / beats, self.jump[anchor])
+        scores = -misfit - _EMPTY_BEAT * (beats - 1) - self.jump[anchor] * (gaps < 0.5)
+
+        held = np.arange(1.0, _LONGEST_HELD_BEATS + 1)[:, None].repeat(len(self.periods), axis=1)
+        holding = np.where(gaps[0] > held + 0.4, self.holds[anchor - 1] - _EMPTY_BEAT * held, -np.inf)
+        return (
+            np.append(sources, [anchor - 1] * len(held)),
+            np.vstack([beats, held]).astype(int),
+            np.vstack([scores, holding]),
+        )
+
+    def advance(self, anchor: int) -> None:
+        fits = self.period_fits[anchor][:, None] + self.metre_fits[anchor]
+        self.recent += fits
+        self.opening += fits
+        tempi, places = self.opening.shape
+        arriving = np.full((1, tempi, places), -np.inf, np.float32)
+        if anchor:
+            sources, beats, scores = self._moves(anchor)
+            rows = (sources[:, None] % _EARLIER_EVENTS * tempi + np.arange(tempi)) * places
+            before = self.earlier_places[beats % len(self.earlier_places)]
+            arriving = self.recent.take(rows[..., None] + before) + scores[..., None].astype(np.float32)
+        best, move = arriving.max(0), arriving.argmax(0)
+        if anchor < _EARLIER_EVENTS:
+            best, move = np.maximum(best, self.opening), np.where(self.opening > best, _START, move)
+        self.steps_back[anchor] = move
+
+        best, self.places_before[anchor] = self._with_new_bars(best)
+        best, self.tempi_before[anchor] = self._with_new_tempi(best + self.emissions[anchor], anchor)
+        top = best.max()  # Scores stay small, however long the piece.
+        self.recent[anchor % _EARLIER_EVENTS] = best
+        self.recent -= top
+        self.opening -= top
+
+    def _with_new_bars(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A bar of any metre may start where another's would, or at a greater cost anywhere."""
+        offered = scores - np.where(self.places == 0, _NEW_METRE, self.odd_bar).astype(np.float32)
+        takes_it = (offered.max(1, keepdims=True) > scores) & (self.places == 0)
+        origins = np.where(takes_it, offered.argmax(1)[:, None], np.arange(len(self.places)))
+        return np.where(takes_it, offered.max(1, keepdims=True), scores), origins
+
+    def _with_new_tempi(self, scores: np.ndarray, anchor: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cost grows with the change, up to that of a jump. Two running maxima find the best of all changes."""
+        own = np.arange(len(scores))[:, None]
+        slope = (own * _TEMPO_STEP * self.change[anchor]).astype(np.float32)
+        rising, falling = scores + slope, (scores - slope)[::-1]
+        from_below, from_above = np.maximum.accumulate(rising), np.maximum.accumulate(falling)
+        below = np.maximum.accumulate(own * (rising == from_below))
+        above = own[-1] - np.maximum.accumulate(own * (falling == from_above))[::-1]
+        from_below, from_above, jumped = (
+            from_below - slope,
+            from_above[::-1] + slope,
+            scores.max(0) - np.float32(self.jump[anchor]),
+        )
+        best = np.maximum(from_below, from_above)
+        origins = np.where(jumped > best, scores.argmax(0), np.where(from_below >= from_above, below, above))
+        return np.maximum(best, jumped), origins
+
+    def best_path(self) -> Beats:
+        slot, tempo, place = map(int, np.unravel_index(self.recent.argmax(), self.recent.shape))
+        anchor = len(self.times) - 1 - (len(self.times) - 1 - slot) % _EARLIER_EVENTS
+        played, states, number = [], [], 0
+        while True:
+            tempo = int(self.tempi_before[anchor, tempo, place])
+            played.append((number, self.times[anchor]))
+            states.append(place)
+            place = int(self.places_before[anchor, tempo, place])
+            if (move := self.steps_back[anchor, tempo, place]) == _START:
+                break
+            sources, beats, _ = self._moves(anchor)
+            anchor, count = int(sources[move]), int(beats[move, tempo])
+            *empty, place = self.earlier_places[np.arange(1, count + 1) % len(self.earlier_places), place].tolist()
+            states, number = states + empty, number - count
+        numbers, times = zip(*played[::-1])
+        states = states[::-1]
+        times = np.interp(np.arange(numbers[0], 1), numbers, times)
+        return Beats(times, self.places[states], [self.metres[state] for state in states])
+
+
+def _periods(events: Events, guide: float | None) -> tuple[np.ndarray, np.ndarray]:
+    """Those worth considering, and how each event likes each."""
+    periods = np.exp(np.arange(np.log(PERIODS[0]), np.log(PERIODS[-1]), _TEMPO_STEP))
+    if guide:
+        octaves = np.log2(periods / guide)
+        near = np.abs(octaves) <= _GUIDE_OCTAVES
+        return periods[near], np.tile(-np.square(octaves[near]), (len(events.times), 1))
+    places = np.interp(np.log(periods), np.log(PERIODS), np.arange(len(PERIODS)))
+    chances = events.periods @ np.maximum(1 - np.abs(np.arange(len(PERIODS))[:, None] - places), 0).astype(np.float32)
+    likely = np.flatnonzero(chances.max(0) >= min(3 * _LEAST_CHANCE, chances.max()))
+    kept = slice(likely[0], likely[-1] + 1)
+    return periods[kept], _PERIOD_WEIGHT * np.log(chances[:, kept] + _LEAST_CHANCE)
