@@ -64,7 +64,7 @@ def test_every_bar_is_full_and_every_tie_ends(seed, tmp_path):
             voices = Counter()
             for note in measure.iter("note"):
                 voices[note.findtext("staff"), note.findtext("voice")] += (note.find("chord") is None) * int(
-                    note.findtext("duration")
+                    note.findtext("duration", "0")
                 )
                 for tie in note.findall("tie"):
                     spelling = note.findtext(".//step"), note.findtext(".//alter", "0"), note.findtext(".//octave")

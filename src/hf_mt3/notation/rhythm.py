@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hf_mt3.music.bars import TimeSignature
 from hf_mt3.music.quantizing import BEAT
+from hf_mt3.notation.timeline import Bar
 from hf_mt3.notation.voices import Chord
 
 _SIMPLE_VALUES = (96, 72, 48, 36, 24, 18, 12, 9, 6, 3)
@@ -22,24 +22,22 @@ class Symbol:
     chord: Chord | None
 
     @property
-    def tie(self) -> str | None:
-        if self.chord is None or self.length == self.chord.end - self.chord.start:
-            return None
-        if self.start == self.chord.start:
-            return "start"
-        return "continue" if self.start + self.length < self.chord.end else "stop"
+    def ties(self) -> list[str]:
+        """Of the tie from the piece before it, and of that to the next."""
+        if self.chord is None:
+            return []
+        return ["stop"] * (self.start > self.chord.start) + ["start"] * (self.start + self.length < self.chord.end)
 
 
-def symbols_in_bar(
-    chords: Sequence[Chord], first: int, last: int, bar_line: int, signature: TimeSignature
-) -> list[Symbol]:
-    """They fill the steps from `first` to `last`. For an upbeat, `bar_line` lies before `first`."""
+def symbols_in_bar(chords: Sequence[Chord], bar: Bar) -> list[Symbol]:
+    """They fill it."""
+    first, last, bar_line = bar.first, bar.last, bar.line
     edges = [edge for chord in chords for edge in (chord.start, chord.end) if edge % 3]
-    triplet_beats = set() if signature.is_compound else {(edge - bar_line) // BEAT for edge in edges}
+    triplet_beats = set() if bar.metre.is_compound else {(edge - bar_line) // BEAT for edge in edges}
 
     def written(start: int, end: int, chord: Chord | None) -> Iterator[Symbol]:
         while start < end:
-            length = _longest_value(start - bar_line, end - bar_line, signature, triplet_beats, chord is None)
+            length = _longest_value(start - bar_line, end - bar_line, bar, triplet_beats, chord is None)
             yield Symbol(start, length, chord)
             start += length
 
@@ -51,10 +49,10 @@ def symbols_in_bar(
     return [*symbols, *written(reached, last, None)]
 
 
-def _longest_value(start: int, end: int, signature: TimeSignature, triplet_beats: set[int], is_rest: bool) -> int:
+def _longest_value(start: int, end: int, bar: Bar, triplet_beats: set[int], is_rest: bool) -> int:
     """Steps count from the bar line."""
     beat, within = divmod(start, BEAT)
-    values = _COMPOUND_VALUES if signature.is_compound else _TRIPLET_VALUES if beat in triplet_beats else _SIMPLE_VALUES
+    values = _COMPOUND_VALUES if bar.metre.is_compound else _TRIPLET_VALUES if beat in triplet_beats else _SIMPLE_VALUES
 
     def is_readable(length: int) -> bool:
         stop = start + length
@@ -64,12 +62,12 @@ def _longest_value(start: int, end: int, signature: TimeSignature, triplet_beats
             )
         if stop % BEAT and stop // BEAT in triplet_beats:
             return False
-        hides_middle = signature.beats % 2 == 0 and start < signature.beats * BEAT // 2 < stop and start > 0
+        hides_middle = bar.beats % 2 == 0 and start < bar.beats * BEAT // 2 < stop and start > 0
         if is_rest:
-            return start % length == 0 and length in (48, 96) and signature.beats != 3
+            return start % length == 0 and length in (48, 96) and bar.beats != 3
         if not within:
             return not hides_middle or length % BEAT == 0
         # The usual syncopations: an off-beat quarter, or a dotted one.
-        return within == BEAT // 2 and length in (24, 36) and not hides_middle and not signature.is_compound
+        return within == BEAT // 2 and length in (24, 36) and not hides_middle and not bar.metre.is_compound
 
     return next(length for length in values if length <= end - start and is_readable(length))

@@ -1,21 +1,20 @@
 """Which staves a player has, and what stands on each."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hf_mt3.music.grid import Grid
+from hf_mt3.music.hands import in_right_hand
 from hf_mt3.music.instruments import class_name
-from hf_mt3.music.notes import Note
-from hf_mt3.music.quantizing import BEAT, Divisions, on_steps
+from hf_mt3.music.quantizing import on_steps
+from hf_mt3.notation.ornaments import Played
 
 _MIDDLE_C = 60
-_SPLITS = np.arange(43, 78)
-"""The lowest pitch that may belong to the right hand."""
-_REACH = 12
 _HARP, _VIOLA = 46, 41
 _BASS_CLEF_PROGRAMS = (42, 57, 58, 70)
+_TWO_STAVES_IF_WIDE = ("organ", "chromatic_percussion", "strings", "synth_lead", "synth_pad", "other")
 
 
 @dataclass(frozen=True)
@@ -24,74 +23,55 @@ class Written:
 
     start: int
     end: int
-    pitch: int
+    played: Played
+
+    @property
+    def pitch(self) -> int:
+        return self.played.note.pitch
 
 
 @dataclass(frozen=True)
 class Staff:
-    clef: str
-    """treble, treble8vb, alto, bass, bass8vb or percussion."""
+    clefs: tuple[str, ...]
+    """Those that it may change between, the usual one first."""
     notes: list[Written]
-    divisions: Divisions
+
+    @property
+    def is_drums(self) -> bool:
+        return self.clefs == ("percussion",)
 
 
-def staves_of(notes: list[Note], grid: Grid) -> list[Staff]:
-    """For one player's notes, in order. Everything is at concert pitch."""
-    first, pitches = notes[0], [note.pitch for note in notes]
-    family = class_name(first.instrument)
-    is_wide = np.percentile(pitches, 5) < 50 and np.percentile(pitches, 95) > 67
-    if family == "piano" or first.program == _HARP or (is_wide and family not in ("guitar", "singing", "drums")):
-        in_right = _in_right_hand(notes, grid)
+def staves_of(played: Sequence[Played], grid: Grid, clefs: tuple[str, ...] | None = None) -> list[Staff]:
+    """For one player's notes, in order. With `clefs`, they have one staff."""
+    notes = [it.note for it in played]
+    instrument, (low, middle, high) = notes[0].instrument, np.percentile([note.pitch for note in notes], (5, 50, 95))
+    family = class_name(instrument)
+    hands = {clefs or _clefs(instrument, middle): list(played)}
+    if not clefs and (
+        family == "piano" or instrument == _HARP or (family in _TWO_STAVES_IF_WIDE and low < 50 and high > 67)
+    ):
+        is_right = in_right_hand(notes)
         hands = {
-            "treble": [n for n, it in zip(notes, in_right) if it],
-            "bass": [n for n, it in zip(notes, in_right) if not it],
+            ("treble", "bass"): [it for it, right in zip(played, is_right) if right],
+            ("bass", "treble"): [it for it, right in zip(played, is_right) if not right],
         }
-    else:
-        hands = {_clef(first.instrument, float(np.median(pitches))): notes}
-
-    staves = []
-    for clef, played in hands.items():
-        steps, divisions = on_steps(played, grid)
-        staves.append(Staff(clef, [Written(*span, note.pitch) for span, note in zip(steps, played)], divisions))
-    return staves
+    return [
+        Staff(its_clefs, [Written(*span, it) for span, it in zip(on_steps([it.note for it in its], grid), its)])
+        for its_clefs, its in hands.items()
+    ]
 
 
-def _clef(instrument: int, usual_pitch: float) -> str:
+def _clefs(instrument: int, usual_pitch: float) -> tuple[str, ...]:
     family = class_name(instrument)
     if family == "drums":
-        return "percussion"
+        return ("percussion",)
     if family == "bass" or usual_pitch < 41:
-        return "bass8vb" if usual_pitch < 50 else "bass"
+        return ("bass8vb",) if usual_pitch < 50 else ("bass",)
     if instrument == _VIOLA:
-        return "alto"
+        return "alto", "treble"
     if family == "guitar" or (family == "singing" and usual_pitch < _MIDDLE_C + 2):
-        return "treble8vb" if usual_pitch < 70 else "treble"
-    return "bass" if usual_pitch < _MIDDLE_C + 5 * (instrument in _BASS_CLEF_PROGRAMS) else "treble"
-
-
-def _in_right_hand(notes: list[Note], grid: Grid) -> list[bool]:
-    """For each beat, the border between the hands that lies in a gap, near middle C, and near the last beat's."""
-    starts = [start for start, _ in on_steps(notes, grid)[0]]
-    chords: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for start, note in zip(starts, notes):
-        chords[start // BEAT][start].append(note.pitch)
-
-    def stretch(pitches: np.ndarray, reach: int) -> np.ndarray:
-        """How far, for each border, the two hands would have to stretch beyond `reach`."""
-        sides = pitches >= _SPLITS[:, None], pitches < _SPLITS[:, None]
-        spans = (np.where(side, pitches, 0).max(1) - np.where(side, pitches, 127).min(1) for side in sides)
-        return np.sum([np.maximum(span - reach, 0) for span in spans], axis=0)
-
-    moves, best, came_from = 0.12 * np.abs(_SPLITS[:, None] - _SPLITS), np.zeros(len(_SPLITS)), []
-    for in_beat in chords.values():
-        pitches = np.concatenate(list(in_beat.values()))
-        crowding = np.exp(-np.abs(pitches - _SPLITS[:, None] + 0.5) / 2).max(1)
-        cost = 0.05 * np.abs(_SPLITS - _MIDDLE_C) + crowding + 0.15 * stretch(pitches, _REACH)
-        cost += sum(stretch(np.array(chord), _REACH) for chord in in_beat.values())
-        came_from.append((best + moves).argmin(1))
-        best = (best + moves).min(1) + cost
-
-    borders, place = {}, int(best.argmin())
-    for beat, previous in zip(reversed(chords), reversed(came_from)):
-        borders[beat], place = _SPLITS[place], previous[place]
-    return [bool(note.pitch >= borders[start // BEAT]) for start, note in zip(starts, notes)]
+        return ("treble8vb",) if usual_pitch < 70 else ("treble",)
+    if family == "singing":
+        return ("treble",)
+    is_low = usual_pitch < _MIDDLE_C + 5 * (instrument in _BASS_CLEF_PROGRAMS)
+    return ("bass", "treble") if is_low else ("treble", "bass")

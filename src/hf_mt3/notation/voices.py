@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 from hf_mt3.music.quantizing import BEAT
 from hf_mt3.notation.staves import Staff, Written
@@ -16,17 +17,25 @@ _LONGEST_FILLED = 0.5
 class Chord:
     start: int
     end: int
-    pitches: tuple[int, ...]
+    notes: tuple[Written, ...]
+
+    @cached_property
+    def pitches(self) -> tuple[int, ...]:
+        return tuple(sorted({note.pitch for note in self.notes}))
+
+    @property
+    def grace(self) -> int | None:
+        return max((note.played.grace for note in self.notes if note.played.grace), default=None)
 
 
-def voices_of(staff: Staff, bar_lines: list[int]) -> tuple[list[Chord], list[Chord]]:
+def voices_of(staff: Staff, bar_lines: list[int], most: int) -> tuple[list[Chord], list[Chord]]:
     """The moving voice, and a second one for notes that are held against it, or for a drummer's feet."""
-    if staff.clef == "percussion":
+    if staff.is_drums:
         hands, feet = ([note for note in staff.notes if (note.pitch in _FEET) == wanted] for wanted in (False, True))
-        return _strokes(hands), _strokes(feet)
-    held = _held_notes(staff.notes)
+        return _hits(hands), _hits(feet)
+    held = _held_notes(staff.notes) if most > 1 else set()
     moving = [note for note in staff.notes if note not in held]
-    return _chords(moving, staff, bar_lines), _chords(sorted(held, key=lambda note: note.start), staff, bar_lines)
+    return _chords(moving, bar_lines), _chords([note for note in staff.notes if note in held], bar_lines)
 
 
 def _by_start(notes: list[Written]) -> list[tuple[int, list[Written], float]]:
@@ -38,10 +47,10 @@ def _by_start(notes: list[Written]) -> list[tuple[int, list[Written], float]]:
     return [(start, groups[start], following) for start, following in zip(starts, [*starts[1:], float("inf")])]
 
 
-def _strokes(hits: list[Written]) -> list[Chord]:
+def _hits(hits: list[Written]) -> list[Chord]:
     """A drum has no length, so it is written up to the next hit or the end of its beat."""
     return [
-        Chord(start, int(min(following, (start // BEAT + 1) * BEAT)), tuple(sorted({hit.pitch for hit in together})))
+        Chord(start, int(min(following, (start // BEAT + 1) * BEAT)), tuple(together))
         for start, together, following in _by_start(hits)
     ]
 
@@ -66,7 +75,7 @@ def _held_notes(notes: list[Written]) -> set[Written]:
     return held
 
 
-def _chords(notes: list[Written], staff: Staff, bar_lines: list[int]) -> list[Chord]:
+def _chords(notes: list[Written], bar_lines: list[int]) -> list[Chord]:
     chords = []
     for start, together, following in _by_start(notes):
         end = max(note.end for note in together)
@@ -75,8 +84,7 @@ def _chords(notes: list[Written], staff: Staff, bar_lines: list[int]) -> list[Ch
             end = int(following)
         else:
             end = _plain_end(start, end, bar_lines)
-        pitches = tuple(sorted({note.pitch for note in together}))
-        chords.append(Chord(start, int(min(end, following)), pitches))
+        chords.append(Chord(start, int(min(end, following)), tuple(together)))
     return chords
 
 
