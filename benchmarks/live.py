@@ -1,20 +1,23 @@
-"""Blocks of 100 ms through `stream`: how well their notes agree with the whole file's, and how late they come.
+"""`stream` and `stream_midi`: how well their notes agree with the whole file's, and how late they come.
 
     python benchmarks/live.py CLIP...
 
-A note's delay is the audio that was taken in after its end, plus the mean time that one step of the model takes.
+A delay is the audio that was taken in after the note's end, or for a note-on after its onset, plus the mean time that
+one step of the model takes.
 """
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
+from measuring import print_row
 
 import hf_mt3
-from hf_mt3.rolls.harmonic.layout import FRAME_RATE, LIVE_WINDOWS
+from hf_mt3.rolls.harmonic.layout import FRAME_RATE, LIVE_WINDOWS, MIDI_WINDOWS
 
-RATE, BLOCK = 16_000, 1600
+RATE, BLOCK = 16_000, 512
 
 
 class Microphone:
@@ -27,16 +30,33 @@ class Microphone:
             yield self.waveform[start : start + BLOCK]
 
 
-transcriber, agreements, waits, computing, heard = hf_mt3.Transcriber(), [], [], 0.0, 0.0
-for clip in sys.argv[1:]:
-    microphone, notes, start = Microphone(clip), [], time.perf_counter()
+def whole_notes(microphone: Microphone) -> Iterator[tuple[hf_mt3.Note, float]]:
     for note in transcriber.stream(microphone.blocks(), sampling_rate=RATE):
-        notes.append(note)
-        waits.append(microphone.now - note.offset)
-    computing, heard = computing + time.perf_counter() - start, heard + microphone.now
-    agreements.append(hf_mt3.score_notes(transcriber(clip)["notes"], notes))
+        yield note, microphone.now - note.offset
 
-scores, step = hf_mt3.mean_scores(agreements), computing / heard * LIVE_WINDOWS.kept_frames / FRAME_RATE
-median, ninetieth = np.percentile(waits, (50, 90)) + step
-print(f"Against the whole file: onset F1 {scores['onset_f1']:.3f}, with the class {scores['class_onset_f1']:.3f}")
-print(f"Delay: median {median:.2f} s, nine in ten within {ninetieth:.2f} s; {computing / heard:.0%} of a core")
+
+def note_ons(microphone: Microphone) -> Iterator[tuple[hf_mt3.Note, float]]:
+    for message in transcriber.stream_midi(microphone.blocks(), sampling_rate=RATE):
+        if message.type == "note_on":
+            note = hf_mt3.Note(message.time, message.time + 0.1, message.note, is_drum=message.channel == 9)
+            yield note, microphone.now - message.time
+
+
+def measure(listen: Callable, step_frames: int, clips: list[str]) -> tuple[float, float, float, str]:
+    agreements, waits, computing, heard = [], [], 0.0, 0.0
+    for clip in clips:
+        microphone, start = Microphone(clip), time.perf_counter()
+        notes, its_waits = zip(*listen(microphone))
+        computing, heard = computing + time.perf_counter() - start, heard + microphone.now
+        agreements.append(hf_mt3.score_notes(transcriber(clip)["notes"], notes)["onset_f1"])
+        waits += its_waits
+    median, ninetieth = np.percentile(waits, (50, 90)) + computing / heard * step_frames / FRAME_RATE
+    return float(np.mean(agreements)), median, ninetieth, f"{computing / heard:.0%}"
+
+
+transcriber = hf_mt3.Transcriber()
+print_row("Folder", "Method", "Onset F1 against the whole file", "Median delay", "Nine in ten within", "Of a core")
+for folder in dict.fromkeys(Path(clip).parent for clip in sys.argv[1:]):
+    clips = [clip for clip in sys.argv[1:] if Path(clip).parent == folder]
+    print_row(folder.name, "stream", *measure(whole_notes, LIVE_WINDOWS.kept_frames, clips))
+    print_row(folder.name, "stream_midi", *measure(note_ons, MIDI_WINDOWS.kept_frames, clips))

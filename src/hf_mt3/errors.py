@@ -9,11 +9,26 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """A file, array, name or setting cannot be used. The message is one line that names it and the cause."""
+    """A file, array, name or setting cannot be used. The message is one line that names it and the cause.
+
+    Example:
+        >>> from hf_mt3 import InputError, load_audio
+        >>> try:
+        ...     load_audio("missing.wav")
+        ... except InputError as error:
+        ...     print(error)
+        missing.wav: no such file
+    """
 
 
 class LengthLimitWarning(UserWarning):
-    """A segment had more events than the model can write. The notes before the limit are kept."""
+    """A segment had more events than the model can write. The notes before the limit are kept.
+
+    Example:
+        >>> import warnings
+        >>> from hf_mt3 import LengthLimitWarning
+        >>> warnings.simplefilter("ignore", LengthLimitWarning)
+    """
 
 
 class MissingExtraError(ImportError):

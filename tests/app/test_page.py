@@ -15,6 +15,8 @@ from helpers import DEMO, assert_same_notes
 from playwright.sync_api import expect, sync_playwright
 
 from hf_mt3 import read_notes
+from hf_mt3.music.instruments import track_name
+from hf_mt3.music.notes import by_track
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="Chromium is not on the PATH")
@@ -134,6 +136,26 @@ def test_corrections_change_the_bars_and_fit_a_phone(page):
     expect(page.locator("#status textarea")).to_have_value(re.compile("5/4"), timeout=60_000)
     assert 5 in [m.numerator for m in mido.MidiFile(download(page, "Download MIDI")) if m.type == "time_signature"]
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_tracks_are_renamed_and_merged_and_the_score_becomes_a_lead_sheet(page, command_result):
+    page.get_by_role("button", name="Try the demo").click()
+    expect(page.locator("#player canvas")).to_be_visible(timeout=90_000)
+    first, second, *others = (track for track in by_track(command_result["notes"]) if track[0] != 128)
+    for track, new_name in ((first, "Banjo"), (second, "Banjo")):
+        for label, option in (("Track", track_name(*track)), ("Becomes", new_name)):
+            page.get_by_label(label, exact=True).click()
+            page.get_by_role("option", name=option, exact=True).click()
+        page.get_by_role("button", name="Rename or merge").click()
+        expect(page.get_by_label(f"Mute {track_name(*track)}", exact=True)).to_have_count(0, timeout=60_000)
+    assert set(by_track(read_notes(download(page, "Download MIDI")))) == {(105, 0), (128, 0), *others}
+
+    page.get_by_role("tab", name="Score").click()
+    expect(page.locator("#score img").first).to_be_visible(timeout=90_000)
+    full_score = page.locator("#score img").first.get_attribute("src")
+    page.get_by_label("Lead sheet").check()
+    expect(page.locator("#score img").first).not_to_have_attribute("src", full_score, timeout=90_000)
+    assert len(ElementTree.parse(download(page, "Download MusicXML")).findall("part")) == 1
 
 
 def test_bad_upload_shows_a_plain_message(page):

@@ -117,6 +117,7 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
     monkeypatch.setattr(model, "generate", generate)
     results = pipeline(TASK, model=model)(recordings, sampling_rate=16_000)
     assert len(calls) > 1
+    assert len(calls[0]) > len(processor(recordings[0], 16_000).input_features), "recordings share a batch"
     for result, notes in zip(results, truth):
         assert_same_notes(result["notes"], notes, 0.00501)
 

@@ -1,14 +1,18 @@
 """What lies between a token model's tokens and a result."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
 from helpers import assert_same_notes, needs_shared, noise, onset_f1, tiny_model, tones
 
 import hf_mt3
-from hf_mt3 import Note, Transcriber
+from hf_mt3 import Note, Transcriber, cores
 from hf_mt3.cores import FreeCores
 from hf_mt3.inference import threads
+from hf_mt3.inference.fast_copy import inference_copy
 
 
 def scripted(monkeypatch, *segments):
@@ -37,6 +41,13 @@ def test_note_is_held_across_segments_that_disagree_on_its_instrument(monkeypatc
     held, after = Note(0, 2.548, 60, program=40), Note(2.548, 2.848, 62, program=40)
     assert_same_notes([note for note in notes() if note.pitch < 70], [held, after])
     assert [(n.offset, n.program) for n in notes(carry_ties=False) if n.pitch < 70] == [(2.04, 40), (2.84, 73)]
+
+
+def test_note_is_held_where_the_next_segment_lists_it_an_octave_away(monkeypatch):
+    [note] = scripted(
+        monkeypatch, "tie program_40 velocity_1 pitch_60", "program_40 pitch_72 tie shift_50 velocity_0 pitch_72"
+    )()
+    assert (note.onset, note.offset, note.pitch) == (0, pytest.approx(2.548), 60)
 
 
 def test_times_count_from_where_each_segments_audio_starts(monkeypatch):
@@ -116,6 +127,55 @@ def test_threads_follow_the_free_cores_and_are_restored(monkeypatch):
 
 @pytest.mark.parametrize(("available", "count"), [(1.95, 2), (1.4, 1), (0.2, 1), (3.8, 4)])
 def test_a_core_that_is_shared_does_not_count(available, count, monkeypatch):
-    clocks = iter([(-np.float64(1), 0.0), (0.0, available)])
+    clocks = iter([(-np.float64(1), 0.0, 0.0), (0.0, available, 4.0)])
     monkeypatch.setattr(FreeCores, "_clocks", staticmethod(lambda: next(clocks)))
+    monkeypatch.setattr(cores, "core_budget", lambda: 4)
     assert FreeCores().count() == count
+
+
+def test_clocks_that_stand_still_are_no_busy_machine(monkeypatch):
+    clocks = iter([(-np.float64(1), 0.0, 0.0), (0.0, 0.1, 0.0)])
+    monkeypatch.setattr(FreeCores, "_clocks", staticmethod(lambda: next(clocks)))
+    monkeypatch.setattr(cores, "core_budget", lambda: 4)
+    assert FreeCores().count() == 4
+
+
+@pytest.mark.parametrize(
+    ("files", "count"),
+    [
+        ({"cpu.max": "200000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, 16),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
+    ],
+)
+def test_a_containers_quota_limits_the_threads(files, count, monkeypatch, tmp_path):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(cores, "_CGROUP", tmp_path)
+    monkeypatch.setattr(cores, "allowed_cores", lambda: list(range(16)))
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    assert cores.usable_threads() == FreeCores().count() == count
+
+
+def test_fast_copy_outlasts_a_change_in_the_number_of_threads(monkeypatch):
+    model, before, copies = tiny_model(hidden_size=256, intermediate_size=512), torch.get_num_threads(), []
+    monkeypatch.setattr(threads._free_cores, "count", lambda: 8)
+    for count in (1, 3, before):
+        torch.set_num_threads(count)
+        copies.append(inference_copy(model, "float32"))
+    assert copies[0] is copies[1]
+    model.decoder.head.weight.data[0, 0] += 1
+    assert inference_copy(model, "float32") is not copies[0]
+
+
+def test_calls_that_overlap_in_threads_leave_the_warning_filters_alone():
+    transcribe, before = Transcriber(tiny_model(max_target_length=16)), list(warnings.filters)
+    with pytest.warns(hf_mt3.LengthLimitWarning) as caught, ThreadPoolExecutor(4) as pool:
+        inside = list(warnings.filters)
+        list(pool.map(transcribe, [(noise(2, seed), 16_000) for seed in range(8)]))
+        assert [it for it in warnings.filters if it[2] in (Warning, hf_mt3.LengthLimitWarning)] == [
+            it for it in inside if it[2] in (Warning, hf_mt3.LengthLimitWarning)
+        ]
+    assert len(caught) >= 8 and warnings.filters == before

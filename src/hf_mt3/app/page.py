@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,18 @@ from hf_mt3.app.player import piece, player
 from hf_mt3.app.take import MAX_MINUTES, Take, transcriber
 from hf_mt3.bundled import DEMO
 from hf_mt3.errors import InputError, first_line
-from hf_mt3.music.instruments import PROGRAMS_BY_NAME
+from hf_mt3.music.instruments import INSTRUMENT_NAMES, PROGRAMS_BY_NAME
+from hf_mt3.music.notes import DRUMS
 
 MAX_UPLOAD = "200mb"
 _PUBLISHED = ("mt3", "mr-mt3", "mr-mt3-tuned", "yourmt3")
 _SIGNATURES = ("2/4", "3/4", "4/4", "5/4", "2/2", "3/8", "6/8", "7/8", "9/8", "12/8")
+_LAYOUTS = (
+    ("Lead sheet", "lead_sheet"),
+    ("Tablature", "tabs"),
+    ("Transposed parts", "transposed"),
+    ("A MIDI track for each hand", "hands"),
+)
 _SCORE_STYLE = "img { width: 100%; min-width: 720px; background: white; } div { overflow-x: auto; }"
 _PROGRESS = gradio.Progress()
 
@@ -50,6 +58,7 @@ class _Page:
                 names = [(name.replace("_", " "), name) for name in PROGRAMS_BY_NAME]
                 hint = "Leave empty to find them all."
                 self.instruments = gradio.Dropdown(names, multiselect=True, label="Instruments", info=hint)
+                self.lyrics = gradio.Checkbox(label="Lyrics", info="Slower. Whisper is downloaded on first use.")
                 with gradio.Row():
                     self.start = gradio.Button("Transcribe", variant="primary", min_width=120)
                     self.demo = gradio.Button("Try the demo", min_width=120)
@@ -67,6 +76,13 @@ class _Page:
                 gradio.Checkbox(label="Quantize", min_width=130),
             ]
             self.correct = gradio.Button("Correct the bars", min_width=130)
+        with gradio.Row(equal_height=True):
+            self.track = gradio.Dropdown([], label="Track", min_width=130)
+            self.new_name = gradio.Dropdown(
+                [], label="Becomes", info="Another track's name merges them.", min_width=130
+            )
+            self.rename = gradio.Button("Rename or merge", min_width=130)
+        self.layout = gradio.CheckboxGroup(list(_LAYOUTS), label="Layout")
         with gradio.Row():
             self.midi = gradio.DownloadButton("Download MIDI", variant="primary")
             self.musicxml = gradio.DownloadButton("Download MusicXML", variant="primary")
@@ -74,28 +90,41 @@ class _Page:
     def _connect(self) -> None:
         self.take = gradio.State()
         shown = [self.take, self.status, self.results, self.player, self.midi, self.score, self.musicxml]
-        for button, action, inputs in (
-            (self.start, self._transcribe_upload, [self.upload, self.microphone, self.model, self.instruments]),
-            (self.demo, self._transcribe_demo, [self.model, self.instruments]),
-            (self.correct, self._correct, [self.take, *self.corrections]),
+        shown += [self.track, self.new_name, self.layout, *self.corrections]
+        options = [self.model, self.instruments, self.lyrics]
+        for event, action, inputs in (
+            (self.start.click, self._transcribe_upload, [self.upload, self.microphone, *options]),
+            (self.demo.click, self._transcribe_demo, options),
+            (self.correct.click, self._correct, [self.take, *self.corrections]),
+            (self.rename.click, self._rename, [self.take, self.track, self.new_name]),
+            (self.layout.input, self._set_layout, [self.take, self.layout]),
         ):
             # The score takes longer, so it follows while one already listens.
-            heard = button.click(action, inputs, [*shown, *self.corrections], show_progress_on=self.status)
+            heard = event(action, inputs, shown, show_progress_on=self.status)
             heard.then(self._write_score, self.take, [self.score, self.musicxml], show_progress_on=self.score)
         self.microphone.stop_recording(lambda: None, outputs=self.upload)
 
-    def _transcribe_demo(self, model: str, instruments: list[str], progress: Any = _PROGRESS) -> dict[Any, Any]:
-        return self._transcribe_upload(str(DEMO), None, model, instruments, progress)
+    def _transcribe_demo(
+        self, model: str, instruments: list[str], lyrics: bool = False, progress: Any = _PROGRESS
+    ) -> dict[Any, Any]:
+        return self._transcribe_upload(str(DEMO), None, model, instruments, lyrics, progress)
 
     def _transcribe_upload(
-        self, file: str | None, recorded: str | None, model: str, instruments: list[str], progress: Any = _PROGRESS
+        self,
+        file: str | None,
+        recorded: str | None,
+        model: str,
+        instruments: list[str],
+        lyrics: bool = False,
+        progress: Any = _PROGRESS,
     ) -> dict[Any, Any]:
         path = file or recorded
         try:
             if not path:
                 raise InputError("Upload or record some music first.")
             progress(0, desc="Loading the model")
-            take = Take.of(Path(path), transcriber(model, self.device), instruments, self._new_folder(), progress)
+            options = {"instruments": instruments or None, "lyrics": lyrics}
+            take = Take.of(Path(path), transcriber(model, self.device), options, self._new_folder(), progress)
         except InputError as error:
             message = str(error).replace(f"{Path(path or '/').parent}{os.sep}", "")
             return {
@@ -104,24 +133,36 @@ class _Page:
                 self.results: gradio.Column(visible=False),
                 self.player: None,
             }
-        return self._show(take) | dict(zip(self.corrections, ("", "", "", False)))
+        return self._show(take) | dict(zip(self.corrections, ("", "", "", False))) | {self.layout: []}
 
     def _correct(self, take: Take | None, signature: str, downbeat: str, tempo: str, quantize: bool) -> dict[Any, Any]:
+        return self._changed(take, lambda it: it.corrected(signature, downbeat, tempo, quantize))
+
+    def _rename(self, take: Take | None, name: str, new_name: str) -> dict[Any, Any]:
+        return self._changed(take, lambda it: it.with_track_renamed(name, new_name))
+
+    def _set_layout(self, take: Take | None, flags: list[str]) -> dict[Any, Any]:
+        return self._changed(take, lambda it: replace(it, layout=tuple(flags)))
+
+    def _changed(self, take: Take | None, change: Callable[[Take], Take]) -> dict[Any, Any]:
         try:
             if take is None:
                 raise InputError("Transcribe some music first.")
-            return self._show(take.corrected(signature, downbeat, tempo, quantize))
+            return self._show(change(take))
         except InputError as error:
             return {self.status: str(error)}
 
     def _show(self, take: Take) -> dict[Any, Any]:
         self._kept(take.audio)
+        new_names = list(dict.fromkeys([*take.tracks, *INSTRUMENT_NAMES[:DRUMS]]))
         return {
             self.take: take,
             self.status: f"{take.name}: {take.result.summary()}",
             self.results: gradio.Column(visible=True),
             self.player: piece(take.result, take.audio),
             self.midi: self._kept(take.saved(self._new_folder(), ".mid")),
+            self.track: gradio.Dropdown(choices=list(take.tracks), value=None),
+            self.new_name: gradio.Dropdown(choices=new_names, value=None),
             self.score: "Engraving…",
             self.musicxml: gradio.DownloadButton(interactive=False),
         }

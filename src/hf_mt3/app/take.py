@@ -4,14 +4,17 @@ import base64
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 import soundfile
 
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
+from hf_mt3.music.instruments import INSTRUMENT_NAMES, track_name
+from hf_mt3.music.notes import DRUMS, by_track, trim_overlaps
 from hf_mt3.music.tables import number_in
 from hf_mt3.notation.engraving import engraved
 from hf_mt3.transcriber.transcriber import Transcriber
@@ -29,15 +32,19 @@ class Take:
     audio: Path
     """As a WAV file, which every browser plays and seeks exactly, on the same clock as the notes."""
     heard: Transcription
-    result: Transcription
-    """With the visitor's corrections."""
+    """With the visitor's changes to the tracks."""
+    corrections: dict[str, Any] = field(default_factory=dict)
+    """Of the bars."""
+    quantize: bool = False
+    layout: tuple[str, ...] = ()
+    """The flags of `Transcription.save` that are set."""
 
     @classmethod
     def of(
-        cls, path: Path, model: Transcriber, instruments: list[str], folder: Path, report: Callable[..., None]
+        cls, path: Path, model: Transcriber, options: dict[str, Any], folder: Path, report: Callable[..., None]
     ) -> "Take":
         recording, result = Recording(path, max_seconds=60 * MAX_MINUTES), None
-        for progress in model.follow([recording], instruments=instruments or None):
+        for progress in model.follow([recording], **options):
             if progress.error:
                 raise progress.error
             report(min(1, progress.seconds / (recording.duration or math.inf)), desc="Transcribing")
@@ -46,23 +53,36 @@ class Take:
         with soundfile.SoundFile(folder / "original.wav", "w", _PLAYBACK_RATE, 1) as copy:
             for block in recording.blocks(_PLAYBACK_RATE):
                 copy.write(block.clip(-1, 1))
-        return cls(path.name, folder / "original.wav", result, result)
+        return cls(path.name, folder / "original.wav", result)
+
+    @cached_property
+    def result(self) -> Transcription:
+        result = Transcription.from_notes(self.heard["notes"], self.heard["duration"], **self.corrections)
+        result.update({name: self.heard[name] for name in ("tuning", "lyrics", "language") if name in self.heard})
+        return result.quantized() if self.quantize else result
+
+    @property
+    def tracks(self) -> dict[str, tuple[int, int]]:
+        """Those with pitches, by name."""
+        return {track_name(*track): track for track in by_track(self.heard["notes"]) if track[0] != DRUMS}
 
     def corrected(self, signature: str, downbeat: str, tempo: str, quantize: bool) -> "Take":
         """From the page's fields, of which any may be empty."""
-        corrections = {
-            "tempo": _number(tempo),
-            "time_signature": signature or None,
-            "first_downbeat": _number(downbeat),
-        }
-        result = Transcription.from_notes(self.heard["notes"], self.heard["duration"], **corrections)  # type: ignore[arg-type]
-        result["tuning"] = self.heard["tuning"]
-        return replace(self, result=result.quantized() if quantize else result)
+        bars = {"tempo": _number(tempo), "time_signature": signature or None, "first_downbeat": _number(downbeat)}
+        return replace(self, corrections=bars, quantize=quantize)
+
+    def with_track_renamed(self, name: str, new_name: str) -> "Take":
+        """To the name of an instrument. If a track has that name already, the two are merged."""
+        if name not in self.tracks or new_name not in (*self.tracks, *INSTRUMENT_NAMES[:DRUMS]):
+            raise InputError("Choose a track, and what it should become.")
+        source, (program, part) = self.tracks[name], self.tracks.get(new_name) or (INSTRUMENT_NAMES.index(new_name), 0)
+        notes = (replace(it, program=program, part=part) if it.track == source else it for it in self.heard["notes"])
+        return replace(self, heard=Transcription(self.heard | {"notes": trim_overlaps(notes)}))
 
     def saved(self, folder: Path, ending: str) -> Path:
         title = Path(self.name).stem
         file = folder / ((re.sub(r"[^\w .-]", "_", title)[:60].lstrip(".") or "music") + ending)
-        self.result.save(file, title)
+        self.result.save(file, title, **dict.fromkeys(self.layout, True))
         return file
 
     @staticmethod

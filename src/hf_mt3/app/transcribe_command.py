@@ -1,15 +1,19 @@
 """`hf-mt3 transcribe`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hf_mt3.app.console import say
 from hf_mt3.errors import check_choice, require
 
-_BARS, _TOKENS = "Bars", "Token models"
+_BARS, _MORE, _SCORES, _TOKENS = "Bars", "Expression and words", "Scores", "Token models"
 _FORMATS = ("mid", "musicxml", "csv", "json")
+
+
+def _flag(name: str, help: str, panel: str) -> Any:
+    return typer.Option(name, help=help, rich_help_panel=panel)
 
 
 def transcribe(
@@ -40,7 +44,20 @@ def transcribe(
     first_downbeat: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Where the first full bar starts.", rich_help_panel=_BARS)
     ] = None,
-    quantize: Annotated[bool, typer.Option("--quantize", help="Put notes on the grid.", rich_help_panel=_BARS)] = False,
+    quantize: Annotated[bool, _flag("--quantize", "Put notes on the grid.", _BARS)] = False,
+    pedal: Annotated[bool, _flag("--pedal", "Find a piano's sustain pedal.", _MORE)] = False,
+    pitch_bends: Annotated[bool, _flag("--pitch-bends", "Follow bends, slides and vibrato.", _MORE)] = False,
+    hands: Annotated[bool, _flag("--hands", "Give a piano a MIDI track for each hand.", _MORE)] = False,
+    lyrics: Annotated[bool, _flag("--lyrics", "Hear the words with Whisper, which is downloaded.", _MORE)] = False,
+    lyrics_model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: openai/whisper-small.", rich_help_panel=_MORE)
+    ] = None,
+    language: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Of the words, such as de.", rich_help_panel=_MORE)
+    ] = None,
+    lead_sheet: Annotated[bool, _flag("--lead-sheet", "Only the melody, the chords and any words.", _SCORES)] = False,
+    tabs: Annotated[bool, _flag("--tabs", "Add tablature under guitars and basses.", _SCORES)] = False,
+    transposed: Annotated[bool, _flag("--transposed", "Write each part as its instrument reads it.", _SCORES)] = False,
     grammar: Annotated[bool, typer.Option(help="Allow only valid events.", rich_help_panel=_TOKENS)] = True,
     loop_guard: Annotated[bool, typer.Option(help="Break loops.", rich_help_panel=_TOKENS)] = True,
     carry_ties: Annotated[
@@ -52,12 +69,16 @@ def transcribe(
     from hf_mt3.app.jobs import Jobs
     from hf_mt3.app.outputs import PIPE, Destination
     from hf_mt3.transcriber.options import OPTION_NAMES, Options
+    from hf_mt3.transcriber.transcription import OUTPUT_ENDINGS
 
-    options = {name: value for name, value in context.params.items() if name in OPTION_NAMES}
+    options = {name: value for name, value in context.params.items() if name in OPTION_NAMES and value is not None}
+    options["lyrics"] = bool(lyrics or lyrics_model or language)
     Options().checked(**options)
     check_choice("format", format, _FORMATS)
     if plot:
         require("matplotlib", "plot")
+    if (lead_sheet or tabs or transposed) and not format and Path(output or "").suffix.lower() not in OUTPUT_ENDINGS:
+        format = "musicxml"
     destination = Destination(output, format, keep_folders, skip_existing, plot)
     runner, inputs = Jobs(destination, options | {"model": model, "device": device}), find_inputs(audio)
 

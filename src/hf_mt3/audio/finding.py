@@ -23,5 +23,17 @@ def is_recording(file: Path) -> bool:
 
 
 def find_recordings(folder: StrPath) -> list[Path]:
-    """The audio and video files at any depth, by their content."""
+    """Finds audio and video files by their content, whatever their names.
+
+    Args:
+        folder (`str` or `os.PathLike`): It is searched to any depth.
+
+    Returns:
+        `list[Path]`: Sorted.
+
+    Example:
+        >>> from hf_mt3 import find_recordings
+        >>> [file.name for file in find_recordings("examples")]
+        ['demo.ogg']
+    """
     return list(filter(is_recording, find_files(folder)))

@@ -147,7 +147,20 @@ def _joined(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
 
 
 def load_audio(source: Any, sampling_rate: int = 16_000) -> np.ndarray:
-    """A file (a path, bytes or a file object) or an `(array, rate)` pair as mono float32 at `sampling_rate`."""
+    """Reads a whole recording.
+
+    Args:
+        source: A path, bytes or a binary file object of any common format, or an `(array, rate)` pair.
+        sampling_rate (`int`, *optional*, defaults to 16000): The rate to convert it to.
+
+    Returns:
+        `np.ndarray`: Mono, in float32.
+
+    Example:
+        >>> from hf_mt3 import load_audio
+        >>> load_audio("examples/demo.ogg").dtype
+        dtype('float32')
+    """
     return Recording(source).read(sampling_rate)
 
 

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Unpack
 
 from transformers import Pipeline
 
@@ -12,7 +12,7 @@ from hf_mt3.checkpoints.hub import saved_extractor
 from hf_mt3.models.cards import push_with_card
 from hf_mt3.models.families import transcribing_model
 from hf_mt3.music.notes import Note
-from hf_mt3.transcriber.options import OPTION_NAMES, Options
+from hf_mt3.transcriber.options import OPTION_NAMES, OptionArguments, Options
 from hf_mt3.transcriber.progress import Progress
 from hf_mt3.transcriber.transcriber import Transcriber
 from hf_mt3.transcriber.transcription import Transcription
@@ -23,7 +23,15 @@ _WITHOUT_EFFECT = ("num_workers", "local_files_only")
 
 
 class MusicTranscriptionPipeline(Pipeline):
-    """Audio to a `Transcription`, for every model of this library. Its inputs and options are the `Transcriber`'s."""
+    """Audio to a `Transcription`, for every model of this library. Its inputs and options are the `Transcriber`'s.
+
+    Example:
+        >>> import hf_mt3
+        >>> from transformers import pipeline
+        >>> transcribe = pipeline("automatic-music-transcription")
+        >>> transcribe("examples/demo.ogg")["time_signature"]
+        '4/4'
+    """
 
     _load_feature_extractor = None
     """If the repository has one: most follow from the model."""
@@ -39,7 +47,16 @@ class MusicTranscriptionPipeline(Pipeline):
         self.options = Options().checked(**options)
         super().__init__(inner, **_effective(kwargs))
 
-    def __call__(self, inputs: Any, **options: Any) -> Any:
+    def __call__(self, inputs: Any, **options: Unpack[OptionArguments]) -> Any:
+        """Transcribes a recording, or several.
+
+        Args:
+            inputs: A path, bytes, a file object, an array, an `(array, rate)` pair or a `datasets` value; or several.
+            **options: Those of `Transcriber.__call__`, such as `instruments`, `tempo` and `lyrics`.
+
+        Returns:
+            A `Transcription`, or one for each of several inputs.
+        """
         results = self._transcriber()(inputs, **_effective(options))
         if isinstance(results, Transcription):
             return self.postprocess(results)
@@ -49,16 +66,22 @@ class MusicTranscriptionPipeline(Pipeline):
         """One recording's notes while it is still being read; see `Transcriber.stream`."""
         return self._transcriber().stream(audio, **_effective(options))
 
+    def stream_midi(self, blocks: Any, **options: Any) -> Iterator[Any]:
+        """MIDI messages while the music is played; see `Transcriber.stream_midi`."""
+        return self._transcriber().stream_midi(blocks, **_effective(options))
+
     def follow(self, inputs: Iterable[Any], **options: Any) -> Iterator[Progress]:
         """Reports of how far each recording has come; see `Transcriber.follow`."""
         return self._transcriber().follow(inputs, **_effective(options))
 
     @property
     def sampling_rate(self) -> int:
+        """The model's own, to which all audio is converted."""
         return self.feature_extractor.sampling_rate
 
     @property
     def conventions(self) -> str:
+        """How public corpora were labelled for the model; see `load_corpus`."""
         return self.model.config.label_conventions
 
     def _transcriber(self) -> Transcriber:

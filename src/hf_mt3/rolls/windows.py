@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from hf_mt3.audio.recording import windows
-from hf_mt3.rolls.rolls import Rolls
 
 
 @dataclass(frozen=True)
@@ -20,14 +19,16 @@ class Windows:
     """How many come before the kept ones."""
     kept_frames: int
     per_batch: int = 1
+    is_live: bool = False
+    """If so, reading ahead would wait for audio that has not been played yet."""
 
     def cut(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         before, after = (np.zeros(size, np.float32) for size in (self.context_frames * self.hop_length, self._after))
         return windows(chain([before], blocks, [after]), self.samples, self.kept_frames * self.hop_length)
 
-    def kept(self, rolls: Rolls, cut: np.ndarray) -> Rolls:
+    def kept_range(self, cut: np.ndarray) -> range:
         """The kept frames of consecutive cuts follow each other from time 0 on."""
-        return rolls[self.context_frames : -(-(len(cut) - self._after) // self.hop_length)]
+        return range(self.context_frames, -(-(len(cut) - self._after) // self.hop_length))
 
     @property
     def _after(self) -> int:

@@ -1,43 +1,68 @@
-"""What can be asked of a transcription."""
+"""What can be asked of a transcription. `Transcriber` documents each option."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypedDict
 
 from hf_mt3.errors import InputError, check_choice
 from hf_mt3.inference import PRECISIONS
 from hf_mt3.metre.corrections import Corrections
 from hf_mt3.music.instruments import parse_instruments
 
+LYRICS_MODEL = "openai/whisper-small"
+
+
+class OptionArguments(TypedDict, total=False):
+    """The same as keyword arguments, which an editor completes."""
+
+    sampling_rate: int | None
+    instruments: str | Iterable[str] | None
+    precision: str
+    tuning: float | None
+    min_note_length: float
+    stems: bool
+    tempo: float | None
+    time_signature: str | tuple[int, int] | None
+    first_downbeat: float | None
+    quantize: bool
+    pedal: bool
+    pitch_bends: bool
+    lyrics: bool
+    lyrics_model: str
+    language: str | None
+    hands: bool
+    transposed: bool
+    tabs: bool
+    lead_sheet: bool
+    grammar: bool
+    loop_guard: bool
+    carry_ties: bool
+    batch_size: int | None
+    generate_kwargs: Mapping[str, Any]
+
 
 @dataclass(frozen=True)
 class Options:
-    """The keyword arguments of a transcriber or a pipeline, and of each call.
-
-    Args:
-        sampling_rate: Of arrays that do not carry their own.
-        instruments: What is playing, such as `["violin", "cello", "piano"]`. No other instrument is written.
-        precision: auto, float32, bfloat16 or int8.
-        tuning: Cents above A = 440 Hz, in place of the estimate.
-        tempo, time_signature, first_downbeat: Corrections of the beats and bars; see `Transcription.from_notes`.
-        quantize: Put the notes on the grid of the beats.
-        min_note_length: Pitched notes shorter than this many seconds are dropped.
-        grammar, loop_guard, batch_size: For token models; see `generate`.
-        carry_ties: For token models: mend the segments' borders, so that a held note goes on and keeps its instrument.
-        generate_kwargs: Any other arguments of `generate`, such as `{"num_beams": 4}`.
-    """
-
     sampling_rate: int | None = None
     instruments: Any = None
     precision: str = "auto"
     tuning: float | None = None
+    min_note_length: float = 0.0
+    stems: bool = False
     tempo: float | None = None
     time_signature: str | tuple[int, int] | None = None
     first_downbeat: float | None = None
     quantize: bool = False
-    min_note_length: float = 0.0
-    stems: bool = False
+    pedal: bool = False
+    pitch_bends: bool = False
+    lyrics: bool = False
+    lyrics_model: str = LYRICS_MODEL
+    language: str | None = None
+    hands: bool = False
+    transposed: bool = False
+    tabs: bool = False
+    lead_sheet: bool = False
     grammar: bool = True
     loop_guard: bool = True
     carry_ties: bool = True
@@ -55,7 +80,7 @@ class Options:
         if not 0 <= options.min_note_length < math.inf:
             raise InputError(f"the minimum note length cannot be {options.min_note_length}")
         instruments = None if options.instruments is None else parse_instruments(options.instruments)
-        return replace(options, instruments=instruments)
+        return replace(options, instruments=instruments, lyrics_model=str(options.lyrics_model))
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))

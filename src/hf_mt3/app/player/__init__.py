@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import gradio
 
+from hf_mt3.music.chord_symbols import ChordSymbol
 from hf_mt3.music.instruments import class_name, track_name
 from hf_mt3.music.pictures import coloured_tracks
 from hf_mt3.transcriber.transcription import Transcription
@@ -38,4 +39,5 @@ def piece(result: Transcription, audio: Path) -> dict[str, Any]:
         for (track, notes), colour in coloured_tracks(result["notes"])
     ]
     timing = {name: result[name] for name in ("duration", "beats", "downbeats", "tuning")}
-    return timing | {"tracks": tracks, "audio": f"gradio_api/file={quote(str(audio))}"}
+    chords = [[start, chord.printed] for start, _, label in result["chords"] if (chord := ChordSymbol.parse(label))]
+    return timing | {"tracks": tracks, "chords": chords, "audio": f"gradio_api/file={quote(str(audio))}"}

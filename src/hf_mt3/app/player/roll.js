@@ -8,7 +8,7 @@ function drawRoll(canvas, piece, view) {
   pen.scale(ratio, ratio);
   pen.font = "11px system-ui";
 
-  const [top, drumRow] = [16, 9];
+  const [top, drumRow] = [piece.chords.length ? 32 : 16, 9];
   const pitchedHeight = height - top - drumRow * piece.drums.length - 4;
   const row = pitchedHeight / (piece.highest - piece.lowest + 1);
   const x = (seconds) => seconds * pixelsPerSecond - left;
@@ -26,6 +26,13 @@ function drawRoll(canvas, piece, view) {
     fill("#b6bcc6", x(downbeat), 0, 1, height);
     label(index + 1, x(downbeat) + 3, 11);
   });
+
+  let chordsEnd = -Infinity; // Zoomed out, a chord that would cover the one before is left out.
+  for (const [start, name] of piece.chords) {
+    if (x(start) < chordsEnd) continue;
+    label(name, x(start) + 3, 26);
+    chordsEnd = x(start) + pen.measureText(name).width + 6;
+  }
 
   for (const track of piece.tracks) {
     pen.globalAlpha = track.isHeard ? 0.9 : 0.15;

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from hf_mt3.music.instruments import SINGING_VOICE, is_monophonic
+from hf_mt3.music.instruments import SINGING_VOICE, is_monophonic, program_for_register
 from hf_mt3.rolls.harmonic.evidence import log_odds_of, passage_evidence
 from hf_mt3.rolls.harmonic.instrument_clustering import Players
 from hf_mt3.rolls.harmonic.layout import NUM_LANES, Settings, is_sung
 from hf_mt3.rolls.harmonic.line_up import PROGRAMS, LineUp
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
+from hf_mt3.rolls.rolls import LOWEST_PITCH
 
 Tracks = dict[tuple[int, int], np.ndarray]
 """`CLASSIFIED` notes by onset, under their program and part."""
@@ -34,6 +35,7 @@ def assign_tracks(notes: np.ndarray, players: Players, line_up: LineUp, settings
     played = [(program, notes[owners == player]) for player, program in enumerate(programs) if (owners == player).any()]
     tracks, parts = {}, Counter[int]()
     for program, its in sorted(played, key=lambda track: -(track[1]["lane"] % NUM_LANES).mean()):
+        program = program_for_register(program, LOWEST_PITCH + float(np.median(its["lane"] % NUM_LANES)))
         if is_monophonic(program):
             its["offset"][:-1] = np.minimum(its["offset"][:-1], its["onset"][1:])
         tracks[program, parts[program]] = its

@@ -51,14 +51,15 @@ class OnnxBackend(RollBackend):
         }
 
     def predict(self, cuts: Iterator[np.ndarray], windows: Windows, options: Options) -> Iterator[Rolls]:
-        if windows is self.live_windows:  # Reading ahead would wait for audio that has not been played yet.
-            yield from (self._rolls(cut, windows) for cut in cuts)
+        if windows.is_live:
+            with threadpool_limits(1, "blas"):
+                yield from map(self.window_rolls, cuts)
             return
         threads, pending = min(usable_threads(), _MOST_THREADS), deque[Future[Rolls]]()
         # NumPy's own threads would only spin on the cores that the windows need.
         with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
             for cut in cuts:
-                pending.append(pool.submit(self._rolls, cut, windows))
+                pending.append(pool.submit(self.window_rolls, cut))
                 if len(pending) > threads:
                     yield pending.popleft().result()
             yield from (window.result() for window in pending)
@@ -79,9 +80,6 @@ class OnnxBackend(RollBackend):
         from hf_mt3.rolls.legacy.format_2.note_features import harmonic_rolls
 
         return harmonic_rolls(**predicted, spectra=spectra, loudness=loudness)
-
-    def _rolls(self, cut: np.ndarray, windows: Windows) -> Rolls:
-        return windows.kept(self.window_rolls(cut), cut)
 
     def _classify(self, *inputs: np.ndarray) -> list[np.ndarray]:
         given = dict(zip(self._names.note_inputs, inputs))

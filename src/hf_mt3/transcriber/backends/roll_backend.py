@@ -1,6 +1,7 @@
 """Recordings through a model that predicts piano rolls."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -25,7 +26,7 @@ class RollBackend(ABC):
 
     @abstractmethod
     def predict(self, cuts: Iterator[np.ndarray], windows: Windows, options: Options) -> Iterator[Rolls]:
-        """The kept frames of each cut."""
+        """All frames of each cut."""
 
     @abstractmethod
     def reader(self, options: Options) -> NoteReader:
@@ -38,12 +39,25 @@ class RollBackend(ABC):
             except InputError as error:
                 yield Report(source.index, error=error)
 
+    def recent_rolls(self, source: Source, windows: Windows, options: Options) -> Iterator[tuple[Rolls, range]]:
+        """Each window's rolls, and the frames that it adds to those before."""
+        ranges = deque[range]()
+
+        def cuts() -> Iterator[np.ndarray]:
+            for cut in windows.cut(source.blocks(self.sampling_rate)):
+                ranges.append(windows.kept_range(cut))
+                yield cut
+
+        for rolls in self.predict(cuts(), windows, options):
+            frames = ranges.popleft()
+            yield rolls, range(frames.start, min(frames.stop, len(rolls)))
+
     def _transcribe_one(self, source: Source, options: Options, streaming: bool) -> Iterator[Report]:
         windows, reader = self.live_windows if source.is_live else self.windows, self.reader(options)
         heard = released = 0.0
-        for rolls in self.predict(windows.cut(source.blocks(self.sampling_rate)), windows, options):
-            reader.push(rolls)
-            heard += len(rolls) / reader.frame_rate
+        for rolls, new_frames in self.recent_rolls(source, windows, options):
+            reader.push(rolls[new_frames.start : new_frames.stop])
+            heard += len(new_frames) / reader.frame_rate
             if heard - released > _SECONDS_PER_RELEASE:
                 release_freed_memory()
                 released = heard

@@ -29,7 +29,7 @@ class TorchRollBackend(RollBackend):
             with inferring(model):
                 inputs: dict[str, Any] = self.extractor.segment_features(waveforms)
                 predicted = model.rolls(**{name: value.to(model.device) for name, value in inputs.items()})
-            yield from map(windows.kept, predicted, batch)
+            yield from predicted
 
     def reader(self, options: Options) -> NoteReader:
         return inference_copy(self.model, options.precision).reader(self.extractor.frame_rate, options.instruments)
