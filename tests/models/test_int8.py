@@ -3,11 +3,13 @@
 import os
 from unittest import mock
 
+import numpy as np
 import pytest
 import torch
 from helpers import ROOT, restless_model, run_python, tiny_model, tiny_muscriptor
 from transformers import LogitsProcessor
 
+from hf_mt3 import InputError
 from hf_mt3.inference.search.rows import Row
 
 pytestmark = [
@@ -128,3 +130,54 @@ print(any("int8 needs its compiled kernels" in str(warning.message) for warning 
 def test_other_machines_have_nearly_the_exact_logits_too(settings, warned):
     environment = os.environ | settings | {"PYTHONPATH": str(ROOT / "tests")}
     assert run_python("-c", SCRIPT, env=environment).strip() == str(warned)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_shape_or_length_makes_a_kernel_leave_its_arrays(seed):
+    """Each call gives as many tokens as it was asked for, or an error that says why not."""
+    rng = np.random.default_rng(seed)
+    sizes = {"head_dim": int(rng.integers(1, 70)), "num_attention_heads": int(rng.integers(1, 4))}
+    model = tiny_model(intermediate_size=int(rng.integers(1, 100)), **sizes)
+    features = random_features(int(rng.integers(1, 6)), frames=int(rng.integers(1, 70)))
+    for name in ("max_new_tokens", "max_length"):
+        for length in (-1, 0, 1, int(rng.integers(2, 90))):
+            options = {name: length, "precision": "int8", "batch_size": int(rng.integers(1, 5))}
+            try:
+                tokens = model.generate(features, **options)
+            except InputError:
+                assert length < 2
+            else:
+                assert length > 0 and tokens.shape[1] <= length + (name == "max_new_tokens")
+
+
+def test_kernels_refuse_a_place_outside_the_cache():
+    from hf_mt3.inference.kernels.int8_attention import Int8KeysAndValues
+
+    cache, key = Int8KeysAndValues(2, 1, 8, 16), np.ones((1, 1, 16), np.float32)
+    for slot, place in ((2, 0), (-1, 0), (0, -1), (0, 10_000)):
+        with pytest.raises((IndexError, ValueError)):
+            cache.store(np.array([slot]), np.array([place]), key, key)
+
+
+@pytest.mark.parametrize("fault", ["empty index", "full disk"])
+def test_faulty_cache_of_the_compiler_costs_only_time(fault, tmp_path, monkeypatch):
+    import numba
+
+    from hf_mt3.inference.kernels.compiling import kernel
+
+    def compiled():
+        def double(value):
+            return 2 * value
+
+        return kernel(double)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    if fault == "full disk":
+        monkeypatch.setattr(
+            numba.core.caching.IndexDataCacheFile, "_open_for_write", mock.Mock(side_effect=OSError(28, "full"))
+        )
+    else:
+        compiled()(1)
+        [index] = tmp_path.rglob("*.nbi")
+        index.write_bytes(b"")
+    assert compiled()(21) == 42

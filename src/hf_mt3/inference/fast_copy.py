@@ -20,6 +20,7 @@ from hf_mt3.inference.layer_replacement import HOOKS, is_hooked, replace_layers
 from hf_mt3.inference.threads import threads_for_free_cores
 
 Model = TypeVar("Model", bound=Any)
+_INTEGERS_BY_SIZE = {1: torch.uint8, 2: torch.int16, 4: torch.int32, 8: torch.int64}
 _copies: WeakKeyDictionary[nn.Module, tuple[Any, Any]] = WeakKeyDictionary()
 
 
@@ -59,9 +60,10 @@ def inference_copy(model: Model, precision: str | None) -> Model:
     return _copies[model][1]
 
 
-def _weights_state(tensors: list[Tensor]) -> tuple[list[float], list[int]]:
-    # Sums, because writes through `.data` leave no other trace.
-    sums = torch.stack([tensor.detach().sum().float() for tensor in tensors]).tolist()
+def _weights_state(tensors: list[Tensor]) -> tuple[list[int], list[int]]:
+    """Checksums, since writes through `.data` leave no other trace. Integers add up alike on any number of threads."""
+    bits = [tensor.detach().view(_INTEGERS_BY_SIZE[tensor.element_size()]) for tensor in tensors]
+    sums = torch.stack([its.sum(dtype=torch.int32) for its in bits]).tolist()
     return sums, [tensor._version for tensor in tensors if not tensor.is_inference()]
 
 

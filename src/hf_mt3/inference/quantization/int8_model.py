@@ -11,13 +11,12 @@ from hf_mt3.inference.quantization.int8_layers import CompiledRMSNorm, W8A8Linea
 
 def float32_modules(model: Any) -> list[nn.Module]:
     """Those that must not be narrowed before `quantize` sees them."""
-    patterns = (*model.byte_layers, *model.float32_beside_bytes) if has_int8_matmul() else ()
+    patterns = (*model.byte_layers, *model.float32_beside_bytes)
     return [model.decoder, *(module for name, module in model.named_modules() if matches(name, patterns))]
 
 
 def quantize(model: Any) -> None:
-    if has_int8_matmul():
-        replace_layers(model, W8A8Linear, CompiledRMSNorm, model.byte_layers)
+    replace_layers(model, W8A8Linear if has_int8_matmul() else W8A16Linear, CompiledRMSNorm, model.byte_layers)
     # In 8 bits, the head would add half as much error as the rest of the decoder.
     replace_layers(model, W16A16Linear, CompiledRMSNorm, ["decoder.head"])
     replace_layers(model, W8A16Linear, CompiledRMSNorm, ["decoder.*"])

@@ -64,24 +64,28 @@ class RowGenerationMixin(GenerationMixin):
         batch_size: int = 32,
         **kwargs: Any,
     ) -> Any:
-        """Tokens [segments, length], or [segments, channels, length]: the start token, the events, the end, padding.
+        """Decodes the segments of one or more recordings.
 
         Args:
-            input_features: [segments, frames, bins].
-            attention_mask: [segments, frames]. Frames that it leaves out count as padding.
-            recording_ids: The recording of each segment. Memory and ties pass only within one. By default all
-                segments are one recording, in order.
-            previous_tokens: To go on with recordings: by id, the last segment that an earlier call returned.
-            instruments: What is playing. No other instrument is written.
-            grammar: Allow only events that make sense: time moves forward, only a sounding note ends, and a program
-                fits its channel.
-            loop_guard: Forbid repeating a note within 30 ms, and runs of tokens that play nothing.
-            carry_ties: Take each tie section from the notes that the previous segment leaves sounding. Only
-                different recordings and channels then share a batch, as with memory.
-            precision: auto, float32, bfloat16 or int8. By default the model's own dtype.
-            batch_size: How many rows (a channel of a segment) greedy search decodes at once.
-            kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
+            input_features (`torch.Tensor` of shape `(segments, frames, bins)`): From the processor.
+            attention_mask (`torch.Tensor` of shape `(segments, frames)`, *optional*): It masks out frames.
+            recording_ids (`torch.Tensor`, *optional*): The recording of each segment. Memory and ties pass only within
+                one. By default all segments are one recording, in order.
+            previous_tokens (`dict`, *optional*): To go on with recordings: by id, the last segment of an earlier call.
+            instruments (`list[str]`, *optional*): What is playing. No other instrument is written.
+            grammar (`bool`, *optional*): Constrained decoding: time moves forward, only a sounding note ends, and a
+                program fits its channel.
+            loop_guard (`bool`, *optional*): Forbid repeating a note within 30 ms, and runs of tokens that play nothing.
+            carry_ties (`bool`, *optional*): Take each tie section from the notes that the previous segment leaves
+                sounding. Only different recordings and channels then share a batch, as with memory.
+            precision (`str`, *optional*): auto, float32, bfloat16 or int8. By default the model's own dtype.
+            batch_size (`int`, *optional*, defaults to 32): The rows (a channel of a segment) of continuous batching.
+            **kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
                 greedy search runs a faster one that gives the same tokens.
+
+        Returns:
+            `torch.Tensor` of shape `(segments, length)` or `(segments, channels, length)`: the start token, the events,
+            the end token and padding.
         """
         input_features = masked_frames(kwargs.pop("inputs", input_features), attention_mask)
         labels, *_ = [kwargs.pop(name, None) for name in _FOR_TRAINING]
