@@ -10,6 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # The test files run side by side
 
 import pytest  # noqa: E402
 from helpers import DEMO, SHARED, TASK  # noqa: E402
+from published_checkpoints import published, published_muscriptor  # noqa: E402, F401
 from transformers import pipeline  # noqa: E402
 
 import hf_mt3  # noqa: E402

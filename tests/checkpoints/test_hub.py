@@ -9,6 +9,9 @@ import pytest
 from checkpoints.mock_hub import MockHub
 from helpers import DEMO, ROOT, TASK, run_python, tiny_model
 
+import hf_mt3
+from hf_mt3.checkpoints import downloads
+
 
 @pytest.fixture
 def hub():
@@ -162,3 +165,15 @@ print(hf_mt3.MT3Config.from_pretrained(hf_mt3.fetch_model("mr-mt3-tuned")).memor
     hub.repositories["gudgud1014/MR-MT3"] = {"mt3.pth": content}
     assert run(script, hub, tmp_path / "home") == ["64"]
     shutil.rmtree(tmp_path)
+
+
+def test_read_only_cache_serves_what_it_holds_and_names_what_it_lacks(tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Read-only file system")
+
+    (converted := tmp_path / "hf_mt3" / "converted" / "format-1" / "mr-mt3").mkdir(parents=True)
+    monkeypatch.setattr("huggingface_hub.constants.HF_ASSETS_CACHE", tmp_path)
+    monkeypatch.setattr(downloads, "FileLock", refuse)
+    assert hf_mt3.fetch_model("mr-mt3") == str(converted)
+    with pytest.raises(hf_mt3.InputError, match="set HF_HOME"):
+        hf_mt3.fetch_model("yptf-multi")

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import torch
-from helpers import PARITY, TASK, assert_same_notes, noise, tiny_muscriptor, write_corpus
+from helpers import PARITY, TASK, assert_near_reference, assert_same_notes, noise, tiny_muscriptor, write_corpus
 from transformers import AutoModel, AutoProcessor, pipeline
 
 import hf_mt3
@@ -46,9 +46,9 @@ def test_features_and_logits_match(converted):
     ids = torch.from_numpy(expected["decoder_input_ids"]).long()
     for ending, instruments in (("", None), ("_instruments", ["electric_bass", "acoustic_piano", "drums"])):
         output = model(features, ids, instruments=instruments)
-        np.testing.assert_allclose(output.logits[..., ::8], expected[f"logits{ending}"], atol=2e-4)
+        assert_near_reference(output.logits[..., ::8], expected[f"logits{ending}"], "logits")
         prefix = output.encoder_last_hidden_state[:1, 498:]
-        np.testing.assert_allclose(prefix, expected[f"inputs_embeds_tail{ending}"][:, : prefix.shape[1]], atol=2e-4)
+        assert_near_reference(prefix, expected[f"inputs_embeds_tail{ending}"][:, : prefix.shape[1]], "prefix")
 
 
 @pytest.mark.parametrize("search", [{}, {"min_length": 1}], ids=["our search", "transformers' search"])
@@ -132,3 +132,15 @@ def test_it_trains_in_the_one_loop_and_its_voice_is_singing(tmp_path, monkeypatc
     assert pipeline(TASK, model=model)((noise(2), 16_000), instruments="singing")["notes"] == [
         Note(0.5, 1, 60, program=100)
     ]
+
+
+@pytest.mark.filterwarnings("ignore::hf_mt3.LengthLimitWarning")
+def test_pipeline_forces_ties_as_its_authors_do(monkeypatch):
+    model, asked = tiny_muscriptor(), []
+    generate = model.generate
+    monkeypatch.setattr(
+        model, "generate", lambda *given, **options: asked.append(options) or generate(*given, **options)
+    )
+    for carry_ties in (True, False):
+        pipeline(TASK, model=model, precision="float32", carry_ties=carry_ties)((AUDIO, 16_000))
+    assert [options["carry_ties"] for options in asked] == [True, False]

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import torch
-from helpers import PARITY
+from helpers import PARITY, assert_near_reference
 from transformers import AutoModel, AutoProcessor
 
 from hf_mt3 import MT3FeatureExtractor, convert_checkpoint, load_audio
@@ -36,9 +36,12 @@ def test_converted_checkpoint_gives_the_authors_numbers(family, published, tmp_p
     assert model.num_parameters() == parameters
     magenta, yptf = model.config.front_end == "magenta", family.startswith("yptf")
 
-    def check(name, found, tolerance=5e-4 if magenta else 2e-4):
+    def check(name, found, tolerance=None):
         thinned = found[tuple(slice(None, None, step) for step in strides.get(name, ()))]
-        np.testing.assert_allclose(thinned, expected[name], atol=tolerance, rtol=0, err_msg=name)
+        if tolerance:  # Features are logarithms, whose error does not grow with them.
+            np.testing.assert_allclose(thinned, expected[name], atol=tolerance, rtol=0, err_msg=name)
+        else:
+            assert_near_reference(thinned, expected[name], name)
 
     features = torch.from_numpy(SPECTROGRAMS["yptf"]) if yptf else processor(AUDIO, 16_000).input_features
     if "features" in expected:
@@ -52,7 +55,7 @@ def test_converted_checkpoint_gives_the_authors_numbers(family, published, tmp_p
         attended[:, :frames].unflatten(0, (len(features), -1)).squeeze(1),
     )
     if "loss" in expected:
-        assert output.loss.item() == pytest.approx(expected["loss"].item(), abs=2e-4)
+        assert output.loss.item() == pytest.approx(expected["loss"].item(), rel=5e-5)
 
     if family == "mr_mt3":
         check("memory", attended[:, frames:])

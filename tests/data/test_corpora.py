@@ -267,3 +267,17 @@ def test_linked_folders_are_followed_once(tmp_path):
     (tmp_path / "elsewhere" / "circle").symlink_to(tmp_path / "corpus")
     assert len(load_corpus(tmp_path / "corpus", labelled=False)) == 3
     assert len(load_corpus(f"guitarset:{tmp_path / 'corpus'}")) == 1
+
+
+def test_separated_stems_of_a_singing_corpus_are_read(tmp_path):
+    labels = {"MIR-ST500_corrected.json": '{"1": [[0.5, 1.0, 69.0]]}'}
+    write_files(tmp_path, labels | {"train/1/vocals.wav": AUDIO, "train/1/accompaniment.wav": AUDIO})
+    (row,) = load_corpus(f"mir_st500:{tmp_path}")
+    assert [stem["notes"]["pitch"] for stem in row["stems"]] == [[69], []]
+
+
+@pytest.mark.parametrize("text", ["singing,drums", "\ufeffSinging\r\n\r\n Drums \r\n"])
+def test_folder_says_which_instruments_its_labels_cover(text, tmp_path):
+    write_corpus(tmp_path, 1)
+    (tmp_path / "annotated.txt").write_bytes(text.encode())
+    assert sorted(load_corpus(tmp_path)[0]["annotated"]) == ["drums", "singing"]

@@ -111,3 +111,12 @@ def test_melody_f1_counts_sung_frames_in_any_octave():
     true = [Note(0, 1, 60, program=100), Note(0, 2, 48)]
     scores = score_notes(true, [Note(0.5, 1, 72, program=100), Note(0, 0.5, 60, program=73)])
     assert scores["melody_f1"] == pytest.approx(2 / 3) and "bass_f1" not in scores
+
+
+def test_singing_is_also_scored_at_100_ms_and_chroma_forgives_the_octave():
+    sung = [Note(1.0, 2.0, 60, program=100)]
+    late, octave = (
+        score_notes(sung, [it]) for it in (Note(1.08, 2.0, 60, program=100), Note(1.0, 2.0, 72, program=100))
+    )
+    assert (late["onset_f1"], late["onset_f1_singing_100ms"]) == (0, 1)
+    assert (octave["onset_f1"], octave["chroma_onset_f1"]) == (0, 1)

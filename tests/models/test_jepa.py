@@ -8,6 +8,7 @@ from transformers import AutoFeatureExtractor, AutoModel, pipeline
 from hf_mt3 import InputError, JEPAConfig, JEPAFeatureExtractor, JEPAModel, Note
 from hf_mt3.models.jepa.masking import draw_masks
 from hf_mt3.music.instruments import CLASS_NAMES
+from hf_mt3.rolls.class_lanes import basic_pitch_rolls
 
 
 def small(**changes):
@@ -98,3 +99,10 @@ def test_analysis_example_scores_the_embeddings_and_draws_them(tmp_path):
     output = run_python(ROOT / "experiments" / "papers" / "jepa_analysis.py", tmp_path, "--notes", 40, cwd=tmp_path)
     scores = dict(line.split(": ") for line in output.splitlines())
     assert float(scores["octave"]) > float(scores["pitch class"]) and (tmp_path / "tsne.png").exists()
+
+
+def test_basic_pitchs_post_processing_bridges_a_dip_but_not_a_new_attack():
+    dipping, struck_again = [0.9] * 20 + [0.4] * 5 + [0.6] * 20, [0.9] * 20 + [0.0] * 5 + [0.9] * 20
+    rolls = basic_pitch_rolls(np.pad(np.array([dipping, struck_again]).T, ((5, 30), (0, 0))), threshold=0.5)
+    assert [np.flatnonzero(lane).tolist() for lane in rolls.onsets.T] == [[5], [5, 30]]
+    assert rolls.sounding.sum(0).tolist() == [45, 40]

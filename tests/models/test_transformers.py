@@ -65,7 +65,11 @@ def test_trainer_trains_and_scores_every_family(family, rows, tmp_path):
     trainer = trainer_for(model, rows, tmp_path, Trainer)
     trainer.train()
     scores = trainer.evaluate()
-    assert np.isfinite(scores["eval_loss"]) and (family == "harmonic") <= (scores["eval_frame_f1"] > 0.6)
+    assert 0 < scores["eval_loss"] < 100
+    if family == "harmonic":  # The only one here that has been trained.
+        assert scores["eval_frame_f1"] > 0.6
+    else:
+        assert 0 <= scores["eval_frame_f1"] < 0.2
     assert any(not torch.equal(now, then) for now, then in zip(model.parameters(), before))
 
 
@@ -77,9 +81,39 @@ def test_seq2seq_trainer_smooths_labels_and_predicts_every_segment(family, rows,
     predicted = trainer.predict(trainer.eval_dataset)
     segments = 3 if family == "muscriptor" else 6
     assert len(predicted.predictions) == len(predicted.label_ids) == segments * model.config.num_channels
-    assert 0 <= predicted.metrics["test_onset_f1"] < 0.5
-    perfect = type(predicted)(predicted.label_ids, predicted.label_ids, None)
-    assert trainer.compute_metrics(perfect)["onset_f1"] == 1
+    perfect, swapped = predicted.label_ids, np.roll(predicted.label_ids, model.config.num_channels, axis=0)
+    right, wrong, found = (
+        trainer.compute_metrics(type(predicted)(it, perfect, None))["onset_f1"]
+        for it in (perfect, swapped, predicted.predictions)
+    )
+    assert right == 1 and wrong < 0.5 and found == predicted.metrics["test_onset_f1"]
+
+
+def test_trainer_moves_jepas_target_encoder_and_fits_its_statistics(rows, tmp_path):
+    model = tiny_jepa()
+    before = model.target_encoder.embedding.weight.clone()
+    trainer = trainer_for(model, rows, tmp_path, Trainer, learning_rate=0.01)
+    trainer.args.max_steps = 3
+    trainer.train()
+    trainer.save_model()
+    loaded = AutoModel.from_pretrained(tmp_path)
+    target, context = (it.embedding.weight - before for it in (loaded.target_encoder, loaded.context_encoder))
+    assert 0 < target.norm() < 0.1 * context.norm() and loaded.config.feature_std > 1
+
+
+def test_collator_shuffles_tokens_and_samples_the_memory_from_earlier_segments():
+    processor = tiny_model("mr-mt3", segment_samples=8000).default_processor()
+    chords = [hf_mt3.Note(0.5 * i + 0.1, 0.5 * i + 0.3, 30 + 3 * i + it) for i in range(20) for it in range(3)]
+    row = {"audio": {"array": noise(10), "sampling_rate": 16_000}, "notes": list(map(dict, chords))}
+    plain = DataCollatorForTranscription(processor)([row])
+    varied = DataCollatorForTranscription(processor, shuffle_tokens=True, memory_hops=3)([row])
+    assert not torch.equal(plain["labels"], varied["labels"])
+    assert [set(it) for it in plain["labels"].tolist()] == [set(it) for it in varied["labels"].tolist()]
+    pitches = range(*processor.tokenizer.convert_tokens_to_ids(["pitch_0", "pitch_127"]))
+    labels, memory = (
+        [min(set(row) & set(pitches)) for row in varied[it][3:].tolist()] for it in ("labels", "memory_input_ids")
+    )
+    assert set((np.subtract(labels, memory) // 3).tolist()) == {1, 2, 3}
 
 
 def test_collator_says_which_setting_dropped_its_columns():

@@ -57,7 +57,11 @@ def test_recipe_trains_a_folder_that_the_pipeline_runs(name, data, tmp_path):
         if "jepa" in name
         else {"config": [] if "harmonic" in name else SMALL}
     )
-    folder = train(name, data=data, output_dir=tmp_path, **QUICK, **small)
+    folder = train(name, data=data, output_dir=tmp_path / "two steps", **QUICK, **small)
+    earlier = train(name, data=data, output_dir=tmp_path / "one step", **QUICK | {"max_steps": 1}, **small)
+    learnt = {tensor.split(".")[0] for tensor in changed(earlier, folder)}
+    assert learnt and learnt.isdisjoint(RECIPES[name].freeze)
+    assert all(tensor.isfinite().all() for tensor in weights(folder).values())
     assert pipeline(TASK, model=str(folder))(data / "piece0.wav")["duration"] == 4
     assert f"recipe `{name}`" in json.loads((folder / "config.json").read_text())["history"][0]
 
@@ -236,7 +240,7 @@ def test_memory_is_one_of_the_last_segments_chosen_evenly(tmp_path):
     write_pair(tmp_path / "scale.wav", [Note(0.5 * i, 0.5 * i + 0.5, 30 + i) for i in range(60)], seconds=30)
     model, recipe = (
         tiny_model("mr-mt3", segment_samples=8000),
-        make_recipe("mr-mt3", data="x", output_dir="x", batch_size=240),
+        make_recipe("mr-mt3", data="x", output_dir="x", batch_size=240, consecutive_segments=False),
     )
     batch = Batches([load_corpus(tmp_path)], recipe, MT3Processor.from_config(model.config))[0]
     hops = (batch["labels"][:, 1] - batch["memory_input_ids"][:, 2])[
@@ -249,13 +253,30 @@ def test_memory_dropout_leaves_out_whole_instruments_but_no_label(tmp_path):
     duet = [Note(0.25 * i, 0.25 * i + 0.2, 50 + p, program=p) for i in range(120) for p in (0, 40)]
     write_pair(tmp_path / "duet.wav", duet, seconds=30)
     processor = MT3Processor.from_config(tiny_model("mr-mt3", segment_samples=8000).config)
-    recipe = make_recipe("mr-mt3", data="x", output_dir="x", batch_size=240, memory_dropout=0.25)
+    recipe = make_recipe(
+        "mr-mt3", data="x", output_dir="x", batch_size=240, memory_dropout=0.25, consecutive_segments=False
+    )
     batch = Batches([load_corpus(tmp_path)], recipe, processor)[0]
 
     for pitch in processor.tokenizer.convert_tokens_to_ids(["pitch_50", "pitch_90"]):
         remembered = (batch["memory_input_ids"] == pitch).sum(1)
         assert (remembered > 0).float().mean() == pytest.approx(0.75, abs=0.1)
         assert remembered[remembered > 0].median() == 4 and (batch["labels"] == pitch).any(1).all()
+
+
+def test_mr_mt3s_batch_is_twelve_consecutive_segments_of_one_piece(tmp_path):
+    write_pair(tmp_path / "scale.wav", [Note(0.5 * i, 0.5 * i + 0.5, 30 + i) for i in range(60)], seconds=30)
+    processor = tiny_model("mr-mt3", segment_samples=8000).default_processor()
+    batch = Batches([load_corpus(tmp_path)], make_recipe("mr-mt3", data="x", output_dir="x"), processor)[0]
+    assert batch["labels"][:, 1].diff().tolist() == [1] * 11  # Each ties the next pitch.
+
+
+@pytest.mark.parametrize("name", ["ymt3", "yptf-single"])
+def test_one_channel_is_not_taught_to_leave_unlabelled_instruments_out(name, tmp_path):
+    data = write_corpus(tmp_path / "voice only", 1)
+    (data / "annotated.txt").write_text("singing\n")
+    with pytest.raises(InputError, match="stems"):
+        train(name, data=data, output_dir=tmp_path / "out", config=SMALL, **QUICK)
 
 
 def test_adamwscale_steps_in_proportion_to_the_weights():
@@ -268,4 +289,4 @@ def test_adamwscale_steps_in_proportion_to_the_weights():
 
 def test_yourmt3s_schedule():
     rates = [learning_rate(RECIPES["yptf-moe-multi"], step) for step in (0, 1000, 150_500, 300_000)]
-    assert rates == pytest.approx([0.005, 0.01, 0.005005, 1e-5])
+    assert rates == pytest.approx([0.001, 0.01, 0.005005, 1e-5])

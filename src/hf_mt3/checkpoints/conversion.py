@@ -26,11 +26,24 @@ def convert_checkpoint(
     front_end: str | None = None,
     adapter: str | None = None,
 ) -> Path:
-    """Write the model, its processor and a card to `folder`, which must be new or empty.
+    """Converts a published checkpoint to a model folder, with its processor and a card. No code in the file is run.
 
-    `source` is a T5X folder (MT3 or the piano model), `mt3.pth`, a checkpoint of MR-MT3 or YourMT3+, or
-    MuScriptor's folder. The keyword arguments override what is recognised. No code in the file is run.
-    `adapter="mr-mt3-tuned"` adds this project's training to either form of MT3.
+    Args:
+        source (`str` or `os.PathLike`): A T5X folder (MT3 or the piano model), `mt3.pth`, a checkpoint of MR-MT3 or
+            YourMT3+, or MuScriptor's folder.
+        folder (`str` or `os.PathLike`): It must be new or empty.
+        preset (`str`, *optional*): The architecture, in place of the one that is recognised.
+        memory_length (`int`, *optional*): MR-MT3's, likewise.
+        front_end (`str`, *optional*): The spectrogram, likewise.
+        adapter (`str`, *optional*): "mr-mt3-tuned" adds this project's training to either form of MT3.
+
+    Returns:
+        `Path`: The folder.
+
+    Example:
+        >>> from hf_mt3 import convert_checkpoint
+        >>> convert_checkpoint("mt3.pth", "converted").name
+        'converted'
     """
     source = Path(source)
     if adapter is not None:

@@ -25,10 +25,21 @@ _LOADING_ERRORS = (OSError, ValueError, TypeError, RuntimeError, SafetensorError
 
 
 def fetch_model(name: StrPath) -> str:
-    """What to give `from_pretrained` or `pipeline` for a name such as "mt3", "mr-mt3-tuned" or "yourmt3".
+    """Finds a model by its name. A published checkpoint is downloaded, checked against its hash where that is known,
+    converted once and cached.
 
-    A published checkpoint is downloaded, checked against its hash where that is known, converted once and cached.
-    "harmonic" is the bundled model. A model folder, an adapter folder or a Hub repository is returned as it is.
+    Args:
+        name (`str` or `os.PathLike`): Such as "mt3", "mr-mt3-tuned" or "yourmt3"; "harmonic" is the bundled model. A
+            model folder, an adapter folder or a Hub repository is returned as it is.
+
+    Returns:
+        `str`: What to give `from_pretrained` or `pipeline`.
+
+    Example:
+        >>> from hf_mt3 import fetch_model
+        >>> from transformers import AutoModel
+        >>> AutoModel.from_pretrained(fetch_model("harmonic")).config.model_type
+        'harmonic'
     """
     text, folder = str(name), Path(name).expanduser()
     key = ALIASES.get(text.lower(), text.lower())

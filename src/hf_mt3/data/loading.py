@@ -29,13 +29,24 @@ _PROBLEMS_SHOWN = 20
 def load_corpus(
     source: StrPath | Any, *, labelled: bool = True, skip_bad_files: bool = False, conventions: str = "sounding"
 ) -> Any:
-    """A `datasets.Dataset` with a row for each piece.
+    """Opens recordings with their notes, for training or evaluation.
 
-    `source` is a folder of `NAME.<audio>` and `NAME.mid`; `CORPUS:FOLDER` for a public corpus, as in
-    `slakh:data/slakh2100_flac_redux`; a `datasets` data set with an `audio` column and `notes` or `midi`; the folder
-    that one was saved to; or `hub:NAME` for one on the Hub. With `labelled=False`, notes are neither needed nor read.
-    All files that cannot be used are named together: in an error, or with `skip_bad_files` in a warning.
-    `conventions` says how a public corpus is labelled: as it sounds, or as "mt3" or "yourmt3" was trained on it.
+    Args:
+        source: A folder of `NAME.<audio>` and `NAME.mid`; `CORPUS:FOLDER` for a public corpus, as in
+            `slakh:data/slakh2100_flac_redux`; a `datasets` data set with an `audio` column and `notes` or `midi`; the
+            folder that one was saved to; or `hub:NAME` for one on the Hub.
+        labelled (`bool`, *optional*, defaults to `True`): Without it, notes are neither needed nor read.
+        skip_bad_files (`bool`, *optional*): Name the files that cannot be used in a warning, not in an error.
+        conventions (`str`, *optional*, defaults to "sounding"): How a public corpus is labelled: as it sounds, or as
+            "mt3" or "yourmt3" was trained on it.
+
+    Returns:
+        `datasets.Dataset`: A row for each piece.
+
+    Example:
+        >>> from hf_mt3 import load_corpus
+        >>> len(load_corpus("examples"))
+        1
     """
     datasets = require("datasets", "train")
     check_choice("conventions", conventions, CONVENTIONS)

@@ -90,7 +90,20 @@ def score_notes(
 
 
 def mean_scores(per_recording: Iterable[Metrics]) -> Metrics:
-    """Each score's mean over the recordings that have it. The leakage ratio is one of totals, as MR-MT3 defines it."""
+    """Averages each metric over the recordings that have it. The leakage ratio is one of totals, as MR-MT3 defines it.
+
+    Args:
+        per_recording (`Iterable[dict]`): From `score_notes`.
+
+    Returns:
+        `dict[str, float]`: By the metric's name.
+
+    Example:
+        >>> from hf_mt3 import Note, mean_scores, score_notes
+        >>> true = [Note(1.0, 2.0, 60)]
+        >>> mean_scores([score_notes(true, true), score_notes(true, [])])["onset_f1"]
+        0.5
+    """
     values = defaultdict(list)
     for scores in per_recording:
         for name, value in scores.items():

@@ -14,7 +14,7 @@ from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
 from hf_mt3.bundled import GRAPH_NAMES
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, atomic_file
-from hf_mt3.metre.features import NUM_FEATURES, NUM_KEY_FEATURES
+from hf_mt3.metre.features import NUM_KEY_FEATURES
 from hf_mt3.models.harmonic.legacy import formats as legacy
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
 from hf_mt3.models.metre.modeling_metre import MetreModel
@@ -44,20 +44,20 @@ class _HarmonicGraph(nn.Module):
 
 
 class _MetreGraph(nn.Module):
-    outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits")
-    axes = {name: {1: "events"} for name in ("input_features", *outputs[:-1])}
-
     def __init__(self, model: MetreModel) -> None:
         super().__init__()
         self.model = model
+        outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits", "manners")
+        self.outputs = outputs if model.config.format_version > 1 else outputs[:-1]
+        self.axes = {name: {1: "events"} for name in ("input_features", *self.outputs) if name != "key_logits"}
         self.inputs = {
-            "input_features": torch.zeros(1, 9, NUM_FEATURES),
+            "input_features": torch.zeros(1, 9, model.projection.in_features),
             "key_features": torch.zeros(1, 12, NUM_KEY_FEATURES),
         }
 
     def forward(self, input_features: Tensor, key_features: Tensor) -> tuple[Tensor, ...]:
-        beats, downbeats, periods, metres, keys = self.model(input_features, key_features).to_tuple()
-        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys
+        beats, downbeats, periods, metres, keys, *manners = self.model(input_features, key_features).to_tuple()
+        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys, *map(torch.sigmoid, manners)
 
 
 def export_model(model: Any, path: StrPath, int8: bool = False) -> None:

@@ -56,13 +56,14 @@ class TranscriptionConfig(InstalledCode, PreTrainedConfig):
 
     @classmethod
     def check_fields(cls, names: Iterable[str]) -> None:
-        """transformers would keep a misspelt field without a word."""
+        """Raises an `InputError` for a name that is no field. transformers would keep a misspelt one without a word."""
         known = {field.name for field in dataclasses.fields(cast(Any, cls))}
         if unknown := sorted(set(names) - known):
             own = ", ".join(name for name in cls.__annotations__ if name in known)
             raise InputError(f"{cls.__name__} has no field '{unknown[0]}'; it has {own}")
 
     def check_choices(self, **choices: Collection[Any]) -> None:
+        """Raises an `InputError` if a named field has none of the given values."""
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
                 raise InputError(

@@ -83,6 +83,7 @@ class EventTokenizer(InstalledCode, PreTrainedTokenizer):
         return sorted(notes)
 
     def decoders(self, joins_ties: bool = False) -> list[NoteDecoder]:
+        """A decoder for each channel, which turns one segment after another into notes."""
         return [NoteDecoder(self.events, self.timeline, joins_ties) for _ in range(self.num_channels)]
 
     def encode_channels(

@@ -16,9 +16,16 @@ class SegmentFeatureExtractor(AudioFeatureExtractor):
     model_input_names = ["input_features", "recording_ids"]
 
     def __call__(self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = "pt") -> BatchFeature:
-        """One recording or a list of them, as `input_features` [segments, frames, bins].
+        """Cuts recordings into segments.
 
-        `recording_ids` [segments] says which recording each segment is from, so that memory stays within it.
+        Args:
+            audio (`np.ndarray`, `torch.Tensor` or a list of them): Mono waveforms.
+            sampling_rate (`int`, *optional*): Theirs. Audio at another rate than the model's is converted.
+            return_tensors (`str`, *optional*, defaults to "pt"): Or "np".
+
+        Returns:
+            A `BatchFeature` with `input_features` [segments, frames, bins], and `recording_ids` [segments], which say
+            which recording each is from, so that memory stays within it.
         """
         recordings = [
             [self.cut_features(waveform[start : start + self.segment_samples]) for start in self.starts(len(waveform))]

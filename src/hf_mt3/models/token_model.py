@@ -1,7 +1,7 @@
 """What the models that write note events have in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -46,15 +46,30 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
         An attention module gives its weights, a layer its input, and a stack its output.
         """
 
+    @abstractmethod
+    def encode_rows(self, features: Tensor, instruments: Sequence[str] | None) -> Iterable[Tensor]:
+        """The encoder's output for each row, which is one channel of one segment."""
+
+    @abstractmethod
+    def context_keys_and_values(self, contexts: Tensor) -> Iterable[tuple[Tensor, Tensor]]:
+        """For each layer of the decoder, what the KV cache holds of the contexts."""
+
+    @abstractmethod
+    def next_logits(self, tokens: Tensor, cache: KVCache) -> Tensor:
+        """One step of decoding: [rows, vocabulary], from each row's last token."""
+
     @property
     def start_token(self) -> int:
+        """The id that opens every sequence."""
         return self.config.decoder_start_token_id
 
     @property
     def remembers(self) -> bool:
+        """Whether a segment's context depends on the tokens of the one before."""
         return False
 
     def row_contexts(self, encoded: Tensor, previous: list[list[int] | None], max_length: int) -> Tensor:
+        """What the decoder attends to: each row's `encoded` segment, with any memory of its `previous` tokens."""
         return encoded
 
     def get_input_embeddings(self) -> nn.Module:
@@ -64,12 +79,14 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
         self.decoder.embedding = embedding
 
     def get_output_embeddings(self) -> nn.Module:
+        """The decoder's head."""
         return self.decoder.head
 
     def set_output_embeddings(self, head: nn.Module) -> None:
         self.decoder.head = head
 
     def prepare_decoder_input_ids_from_labels(self, labels: Tensor) -> Tensor:
+        """The labels, shifted right behind the start token."""
         return functional.pad(labels.clamp_min(PAD), (1, -1), value=self.start_token)
 
     def _decoder_inputs(self, ids: Tensor | None, labels: Tensor | None, mask: Tensor | None) -> Tensor:

@@ -16,7 +16,17 @@ class TokenProcessor(InstalledCode, ProcessorMixin):
     def __call__(
         self, audio: Any, sampling_rate: int | None = None, notes: Any = None, return_tensors: str | None = "pt"
     ) -> BatchFeature:
-        """The inputs of `generate` for one recording or a list of them. With their `notes`, also the `labels`."""
+        """Prepares one recording, or a list of them.
+
+        Args:
+            audio (`np.ndarray`, `torch.Tensor` or a list of them): Mono waveforms.
+            sampling_rate (`int`, *optional*): Theirs. Audio at another rate than the model's is converted.
+            notes (`list[Note]` or a list of such lists, *optional*): The true notes, for training.
+            return_tensors (`str`, *optional*, defaults to "pt"): Or "np".
+
+        Returns:
+            A `BatchFeature` with the inputs of `generate`, and with `labels` if there are notes.
+        """
         inputs = dict(self.feature_extractor(audio, sampling_rate))
         if notes is not None:
             counts = torch.bincount(inputs["recording_ids"]).tolist()

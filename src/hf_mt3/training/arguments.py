@@ -37,7 +37,20 @@ def make_recipe(name: str, **settings: Any) -> Recipe:
 
 
 def parse_training_arguments(arguments: Sequence[str] | None = None) -> dict[str, Any]:
-    """The flags that were given, as keyword arguments for `train`."""
+    """Reads the flags of a training script.
+
+    Args:
+        arguments (`list[str]`, *optional*): By default, the command line's.
+
+    Returns:
+        `dict`: The flags that were given, as keyword arguments for `train`.
+
+    Example:
+        >>> from hf_mt3 import parse_training_arguments
+        >>> flags = "--recipe finetune --data takes --output_dir tuned --max_steps 50"
+        >>> parse_training_arguments(flags.split())["max_steps"]
+        50
+    """
     parser = argparse.ArgumentParser(description="Train or fine-tune a transcription model.")
     parser.add_argument("--recipe", required=True, choices=RECIPES)
     for setting in fields(Recipe):

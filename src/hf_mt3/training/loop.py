@@ -28,11 +28,21 @@ from hf_mt3.training.validation import validate
 
 
 def train(recipe: str, **settings: Any) -> Path:
-    """Run the named recipe, with `settings` in place of its own, and return the folder of the trained model.
+    """Trains a model. A run that was interrupted goes on from its last checkpoint, and ends with the same weights.
 
-    The settings are the flags of `examples/train.py`; `data` and `output_dir` are always needed. `model` may also be a
-    model itself, with or without PEFT's adapters; a copy is trained. A run that was interrupted
-    goes on from its last checkpoint, and ends with the weights that it would have had.
+    Args:
+        recipe (`str`): Such as "finetune", "mr-mt3" or "jepa-small".
+        **settings: The flags of `examples/train.py`, in place of the recipe's own. `data` and `output_dir` are always
+            needed. `model` may also be a model itself, with or without PEFT's adapters; a copy is trained.
+
+    Returns:
+        `Path`: The folder of the trained model.
+
+    Example:
+        >>> from hf_mt3 import train
+        >>> train("finetune", data="examples", output_dir="tuned", max_steps=1, batch_size=1).name
+        step 1: loss ...
+        'tuned'
     """
     plan = make_recipe(recipe, **settings)
     run, accelerator = RunFolder(plan), _accelerator(plan)

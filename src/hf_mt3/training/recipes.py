@@ -179,7 +179,7 @@ RECIPES: dict[str, Recipe] = {
     ),
     "metre": Recipe(
         preset="metre",
-        max_steps=8000,
+        max_steps=16_000,
         batch_size=16,
         optimizer="muon",
         learning_rate=4e-3,

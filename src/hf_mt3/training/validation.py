@@ -22,10 +22,21 @@ _REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "instru
 
 
 def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Metrics]]:
-    """The transcription and the scores of each row of `load_corpus`, in order.
+    """Transcribes and scores a corpus. Notes of a class that a piece has no labels for do not count against the model.
 
-    `transcribe` is a pipeline or a `Transcriber`. Stems are mixed.
-    Notes of a class that a piece has no annotation for do not count against the model.
+    Args:
+        transcribe: A pipeline or a `Transcriber`.
+        pieces: From `load_corpus`. Stems are mixed.
+        max_seconds (`float`, *optional*): Use only so much of each piece.
+
+    Yields:
+        Each piece's `Transcription` and its metrics, in order.
+
+    Example:
+        >>> from hf_mt3 import Transcriber, load_corpus, score_corpus
+        >>> [(result, metrics)] = score_corpus(Transcriber(), load_corpus("examples"))
+        >>> metrics["onset_f1"] > 0.8
+        True
     """
     rate = transcribe.sampling_rate
 

@@ -21,10 +21,9 @@ from hf_mt3.data.synthesis.orchestration import (
     recast,
     relative_of,
 )
-from hf_mt3.data.synthesis.performance import single_line
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOICE, class_name
 from hf_mt3.music.midi.reader import read_midi
-from hf_mt3.music.notes import Note, notes_between, transpose
+from hf_mt3.music.notes import Note, notes_between, single_line, transpose
 
 _PIANOS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 3)
 _GUITARS = (24, 24, 25, 25, 25, 25, 26, 27, 27, 29, 30)

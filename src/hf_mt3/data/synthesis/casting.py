@@ -10,13 +10,12 @@ from hf_mt3.data.synthesis.drums import play_drums
 from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.morphing import Morph, draw_morph
-from hf_mt3.data.synthesis.performance import single_line
 from hf_mt3.data.synthesis.player import draw_manner, play
 from hf_mt3.data.synthesis.speech_voice import SpeechSinger
 from hf_mt3.data.synthesis.timbres import invent_timbre
 from hf_mt3.data.synthesis.voice import Singer, sing
 from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
-from hf_mt3.music.notes import Note
+from hf_mt3.music.notes import Note, single_line
 
 SYNTHESISERS = (38, 39, 80, 81)
 _MORPH_CHANCE = 0.55

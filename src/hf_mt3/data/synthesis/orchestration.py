@@ -7,9 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.synthesis.dsp import pick
-from hf_mt3.data.synthesis.performance import single_line
 from hf_mt3.music.instruments import FINE_INSTRUMENTS, INSTRUMENT_CLASSES, class_name
-from hf_mt3.music.notes import Note, transpose
+from hf_mt3.music.notes import Note, single_line, transpose
 
 Parts = list[list[Note]]
 

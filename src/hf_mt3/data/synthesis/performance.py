@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
 from hf_mt3.music.instruments import class_name
-from hf_mt3.music.notes import Note, trim_overlaps
+from hf_mt3.music.notes import Note, single_line, trim_overlaps
 
 
 def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
@@ -41,19 +41,6 @@ def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
             notes = _pedalled(notes, rng)
         performed.append(_separated(notes, rng))
     return performed
-
-
-def single_line(notes: list[Note]) -> list[Note]:
-    """What one wind player or singer can do: the top note of each chord, ended by the next."""
-    line: list[Note] = []
-    for note in sorted(notes):
-        if line and note.onset - line[-1].onset < 0.06:
-            line[-1] = max(line[-1], note, key=lambda candidate: candidate.pitch)
-            continue
-        if line and line[-1].offset > note.onset:
-            line[-1] = replace(line[-1], offset=note.onset)
-        line.append(note)
-    return line
 
 
 def _under_a_higher_note(notes: list[Note]) -> np.ndarray:

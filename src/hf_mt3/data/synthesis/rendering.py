@@ -19,6 +19,7 @@ from hf_mt3.files import StrPath, atomic_file
 from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE, class_name
 from hf_mt3.music.midi.writer import write_midi
 from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overlaps
+from hf_mt3.music.piece import Piece
 
 _DRY_CHANCE = 0.1
 """Of a piece with no room, microphone or noise, as a sequencer writes it."""
@@ -45,16 +46,27 @@ class Rendering:
         audio = effects.encoded(self.waveform, path.suffix[1:])
         for index, stem in enumerate(self.stems if stems else ()):
             Rendering(stem.waveform, [stem]).save(path.with_suffix(".stems") / f"{index:02}{path.suffix}")
-        write_midi(self.notes, path.with_suffix(".mid"))
+        write_midi(Piece(self.notes), path.with_suffix(".mid"))
         with atomic_file(path) as draft:  # Last, so that the audio's presence means that the piece is whole.
             draft.write_bytes(audio)
 
 
 def render(notes: Iterable[Note], sounds: StrPath | None = None, *, seed: int = 0, humanize: bool = False) -> Rendering:
-    """Play `notes`, one stem for each track, with timbres and a room drawn from `seed`.
+    """Plays notes, one stem for each track.
 
-    `sounds` is a SoundFont or a folder of SoundFonts and samples; without it every timbre is synthesised. `humanize`
-    adds a player's timing, dynamics and pedal. The result's notes are always those that can be heard in it.
+    Args:
+        notes (`Iterable[Note]`): What to play.
+        sounds (`str` or `os.PathLike`, *optional*): A SoundFont, or a folder of SoundFonts and samples. Without it,
+            every timbre is synthesised.
+        seed (`int`, *optional*): The timbres and the room are drawn from it.
+        humanize (`bool`, *optional*): Add a player's timing, dynamics and pedal.
+
+    Returns:
+        A `Rendering` with `waveform`, `stems`, `save`, and the `notes` that can be heard in it.
+
+    Example:
+        >>> from hf_mt3 import Note, render
+        >>> render([Note(0.5, 1.0, 60), Note(1.0, 2.0, 67)], seed=1).save("fifth.flac")
     """
     parts = list(by_track(trim_overlaps(notes)).values())
     if not parts:

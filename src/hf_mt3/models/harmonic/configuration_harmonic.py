@@ -38,6 +38,7 @@ class HarmonicConfig(TranscriptionConfig):
         instrument_cost, instrument_sharpness, min_part_share (`float`): Only folders of format 1 use these.
 
     Example:
+        >>> from hf_mt3 import HarmonicModel, fetch_model
         >>> model = HarmonicModel.from_pretrained(fetch_model("harmonic"), note_threshold=0.7)  # Only sure notes.
         >>> model.config.note_threshold
         0.7

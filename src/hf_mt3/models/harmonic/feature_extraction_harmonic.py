@@ -13,6 +13,14 @@ from hf_mt3.rolls.harmonic.layout import LIVE_WINDOWS, WINDOWS
 
 
 class HarmonicFeatureExtractor(RollFeatureExtractor):
+    """The input of a `HarmonicModel`: log-frequency spectra at several window lengths, three bins to a semitone.
+
+    Example:
+        >>> from hf_mt3 import HarmonicFeatureExtractor, load_audio
+        >>> HarmonicFeatureExtractor()(load_audio("examples/demo.ogg")[:16_000], 16_000).input_features.shape
+        torch.Size([1, 32, 296, 5])
+    """
+
     model_input_names = ["input_features"]
     sampling_rate = SAMPLING_RATE
     hop_length = HOP_LENGTH
@@ -21,7 +29,17 @@ class HarmonicFeatureExtractor(RollFeatureExtractor):
     windows, live_windows = WINDOWS, LIVE_WINDOWS
 
     def __call__(self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = "pt") -> BatchFeature:
-        """`input_features` [batch, frames, 296 bins, 5 spectra], and `loudness` [batch, frames], their divisor."""
+        """Computes the spectra of whole recordings.
+
+        Args:
+            audio (`np.ndarray`, `torch.Tensor` or a list of them): Mono waveforms.
+            sampling_rate (`int`, *optional*): Theirs. Audio at another rate than the model's is converted.
+            return_tensors (`str`, *optional*, defaults to "pt"): Or "np".
+
+        Returns:
+            A `BatchFeature` with `input_features` [batch, frames, bins, spectra], and `loudness` [batch, frames], by
+            which they were divided.
+        """
         waveforms = [torch.from_numpy(waveform) for waveform in self._waveforms(audio, sampling_rate)]
         batch = torch.nn.utils.rnn.pad_sequence(waveforms, batch_first=True)
         return BatchFeature(self.segment_features(batch), tensor_type=return_tensors)

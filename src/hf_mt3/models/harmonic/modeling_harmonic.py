@@ -61,10 +61,12 @@ class HarmonicModel(RollModel):
     them. `forward` gives the rolls and the loss; a `Transcriber` or the pipeline gives notes.
 
     Example:
+        >>> import numpy as np
+        >>> from hf_mt3 import HarmonicFeatureExtractor, HarmonicModel, fetch_model
         >>> model = HarmonicModel.from_pretrained(fetch_model("harmonic"))
         >>> inputs = HarmonicFeatureExtractor()(np.zeros(16_000), sampling_rate=16_000)
-        >>> model(**inputs).onset_logits.shape
-        torch.Size([1, 32, 94])
+        >>> model(**inputs).sounding_logits.shape[:2]
+        torch.Size([1, 32])
     """
 
     config: HarmonicConfig

@@ -26,6 +26,7 @@ Placed = list[tuple[Note, int]]
 
 
 def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, np.ndarray]:
+    """The label arguments of `forward` for one segment, in which only the `annotated` classes have their notes."""
     placed = [(note, lane) for note in sorted(notes) if (lane := _lane(note)) is not None]
     pitched = [(note, lane) for note, lane in placed if not note.is_drum]
     sung = [(note, lane) for note, lane in pitched if note.program == SINGING_VOICE]

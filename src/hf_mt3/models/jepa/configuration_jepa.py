@@ -6,16 +6,23 @@ from hf_mt3.models.base import TranscriptionConfig
 
 
 class JEPAConfig(TranscriptionConfig):
-    """The defaults are the paper's ViT-base; the preset "jepa-small" suits a CPU.
+    """The configuration of a `JEPAModel`. The defaults are the paper's ViT-base; the preset "jepa-small" suits a CPU.
 
     Args:
-        transcriber: none (pre-training), agnostic (88 pitches) or aware (88 pitches for each of 11 classes).
-        masking: blocks, as in the paper, or frequency: whole bands, the alternative that it proposes.
-        transcription_weight: The paper's alpha.
-        ema_momentum: Of the target encoder at the start of training; it rises to 1 by the end.
-        projection_channels: Of the transposed convolution. The paper has 1.
-        threshold, min_note_frames: A note needs this probability for this long.
-        feature_mean, feature_std: Set under transformers' `Trainer`, where the model normalises its own input.
+        transcriber (`str`): "none" for pre-training, "agnostic" for 88 pitches, or "aware" for them in 11 classes.
+        masking (`str`): "blocks", as in the paper, or "frequency": whole bands, the alternative that it proposes.
+        transcription_weight (`float`): The paper's alpha.
+        ema_momentum (`float`): Of the target encoder at the start of training; it rises to 1 by the end.
+        projection_channels (`int`): Of the transposed convolution. The paper has 1.
+        threshold (`float`): The probability that a note needs.
+        min_note_frames (`int`): For how long it needs that.
+        feature_mean (`float`, *optional*): Set under transformers' `Trainer`, where the model normalises its own input.
+        feature_std (`float`, *optional*): Likewise.
+
+    Example:
+        >>> from hf_mt3 import JEPAConfig
+        >>> JEPAConfig.from_preset("jepa-small", transcriber="aware").transcribes
+        True
     """
 
     model_type = "jepa"

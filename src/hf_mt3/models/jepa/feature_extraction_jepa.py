@@ -20,7 +20,17 @@ SIDE = 128
 
 
 class JEPAFeatureExtractor(RollFeatureExtractor):
-    """`mean` and `std` are measured when training starts, and saved with the extractor."""
+    """The input of a `JEPAModel`: normalised log-mel spectrograms.
+
+    Args:
+        mean (`float`, *optional*): Of the training data's spectrograms. It is measured when training starts.
+        std (`float`, *optional*): Their standard deviation, likewise.
+
+    Example:
+        >>> from hf_mt3 import JEPAFeatureExtractor, load_audio
+        >>> JEPAFeatureExtractor()(load_audio("examples/demo.ogg"), 16_000).input_features.shape[1:]
+        torch.Size([128, 128])
+    """
 
     model_input_names = ["input_features"]
     sampling_rate = 44_100
@@ -35,7 +45,16 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
         super().__init__(**kwargs)
 
     def __call__(self, audio: Any, sampling_rate: int | None = None, return_tensors: str | None = "pt") -> BatchFeature:
-        """`input_features` [windows, 128 frames, 128 bands]: each recording's windows, which overlap by 0.3 s."""
+        """Cuts recordings into windows that overlap by 0.3 s.
+
+        Args:
+            audio (`np.ndarray`, `torch.Tensor` or a list of them): Mono waveforms.
+            sampling_rate (`int`, *optional*): Theirs. Audio at another rate than the model's is converted.
+            return_tensors (`str`, *optional*, defaults to "pt"): Or "np".
+
+        Returns:
+            A `BatchFeature` with `input_features` [windows, 128 frames, 128 bands].
+        """
         size, step = self.segment_samples, self.windows.kept_frames * self.hop_length
         cuts = [cut for waveform in self._waveforms(audio, sampling_rate) for cut in windows([waveform], size, step)]
         batch = torch.from_numpy(np.stack([np.pad(cut, (0, size - len(cut))) for cut in cuts]))

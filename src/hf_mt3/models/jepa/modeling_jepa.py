@@ -52,6 +52,17 @@ class Transcriber(nn.Module):
 
 
 class JEPAModel(RollModel):
+    """A vision transformer on spectrograms that learns by predicting the embeddings of masked patches (JEPA), with an
+    optional head that transcribes.
+
+    Example:
+        >>> import torch
+        >>> from hf_mt3 import JEPAConfig, JEPAModel
+        >>> model = JEPAModel(JEPAConfig.from_preset("jepa-small", transcriber="agnostic")).eval()
+        >>> model(torch.zeros(1, 128, 128)).logits.shape[-1]
+        88
+    """
+
     config: JEPAConfig
     config_class = JEPAConfig
     extractor_class = JEPAFeatureExtractor

@@ -30,27 +30,33 @@ def published_conventions(vocabulary: str) -> str:
 
 
 class MT3Config(TranscriptionConfig):
-    """The defaults are Google's multi-instrument MT3; `from_preset` gives the other papers' models.
+    """The configuration of an `MT3Model`. The defaults are Google's MT3; `from_preset` gives the other papers' models.
 
     Args:
-        front_end: The spectrogram: magenta, magenta_scaled, mr_mt3, ymt3 or yptf.
-        segment_samples: The length of a segment at 16 kHz.
-        pf2n: PF2N in front of the encoder: none, both, or its ablations frequency and periodicity.
-        encoder_type: t5 or perceiver_tf.
-        num_channels: 1 decodes all instruments in one stream; 13 gives each class its own.
-        memory_length: How many vectors of the previous segment's tokens the decoder sees (MR-MT3); 0 for none.
-        vocabulary: mt3, piano or yourmt3.
-        grouping: The programs that training targets use: none, full_plus, midi_ext_plus or midi_plus.
-        max_target_length: The longest sequence of one segment and channel, with its start token.
-        added_tokens: Rows of the embedding beyond the vocabulary, as `resize_token_embeddings` adds them.
-        input_projection: Whether the T5 encoder projects the spectrogram, or takes its bins as they are.
-        positions_reach_max_period: Whether the slowest sinusoid is exactly 1/10000 (T5X) or a step short of it.
-        scale_logits: Divide the logits by `hidden_size`, as YourMT3+ was trained.
-        pf2n_channels: Of PF2N's first convolution; the later ones have two and three times as many.
-        num_latents, latent_size: The Perceiver's vectors for each frame.
-        rotary_positions: Rotate the Perceiver's queries, in place of a learnt table of positions.
-        spectral_residual: Add spectral cross-attention to the latents, rather than replace them with it.
-        num_experts: Experts in each Perceiver feed-forward layer; 0 for an ordinary one.
+        front_end (`str`): The spectrogram: magenta, magenta_scaled, mr_mt3, ymt3 or yptf.
+        segment_samples (`int`): The length of a segment at 16 kHz.
+        pf2n (`str`): PF2N in front of the encoder: none, both, or its ablations frequency and periodicity.
+        encoder_type (`str`): t5 or perceiver_tf.
+        num_channels (`int`): 1 decodes all instruments in one stream; 13 gives each class its own.
+        memory_length (`int`): How many vectors of the previous segment's tokens the decoder sees (MR-MT3); 0 for none.
+        vocabulary (`str`): mt3, piano or yourmt3.
+        grouping (`str`): The programs that training targets use: none, full_plus, midi_ext_plus or midi_plus.
+        max_target_length (`int`): The longest sequence of one segment and channel, with its start token.
+        added_tokens (`int`): Rows of the embedding beyond the vocabulary, as `resize_token_embeddings` adds them.
+        input_projection (`bool`): Whether the T5 encoder projects the spectrogram, or takes its bins as they are.
+        positions_reach_max_period (`bool`): Whether the slowest sinusoid is exactly 1/10000 (T5X) or a step short.
+        scale_logits (`bool`): Divide the logits by `hidden_size`, as YourMT3+ was trained.
+        pf2n_channels (`int`): Of PF2N's first convolution; the later ones have two and three times as many.
+        num_latents (`int`): The Perceiver's vectors for each frame.
+        latent_size (`int`): Their size.
+        rotary_positions (`bool`): Rotate the Perceiver's queries, in place of a learnt table of positions.
+        spectral_residual (`bool`): Add spectral cross-attention to the latents, rather than replace them with it.
+        num_experts (`int`): In each mixture-of-experts layer of the Perceiver; 0 for an ordinary feed-forward layer.
+
+    Example:
+        >>> from hf_mt3 import MT3Config
+        >>> MT3Config.from_preset("mr-mt3").memory_length
+        64
     """
 
     model_type = "mt3"
@@ -137,6 +143,7 @@ class MT3Config(TranscriptionConfig):
 
     @property
     def vocab_size(self) -> int:
+        """With any added tokens."""
         return VOCABULARIES[self.vocabulary].size + self.added_tokens
 
     @vocab_size.setter
@@ -145,4 +152,5 @@ class MT3Config(TranscriptionConfig):
 
     @property
     def num_bins(self) -> int:
+        """Of the spectrogram."""
         return FRONT_ENDS[self.front_end].num_bins

@@ -15,7 +15,17 @@ _FLOOR = 1e-5
 
 
 class MT3FeatureExtractor(SegmentFeatureExtractor):
-    """The arguments are those of `MT3Config`."""
+    """Cuts recordings into segments, and computes the spectrogram that an `MT3Model` was trained on.
+
+    Args:
+        front_end (`str`, *optional*, defaults to "magenta"): Or magenta_scaled, mr_mt3, ymt3 or yptf.
+        segment_samples (`int`, *optional*, defaults to 32768): The length of a segment at 16 kHz.
+
+    Example:
+        >>> from hf_mt3 import MT3FeatureExtractor, load_audio
+        >>> MT3FeatureExtractor()(load_audio("examples/demo.ogg"), 16_000).input_features.shape
+        torch.Size([6, 256, 512])
+    """
 
     def __init__(self, front_end: str = "magenta", segment_samples: int = 32768, **kwargs: Any) -> None:
         self.front_end, self.segment_samples, self.sampling_rate = front_end, segment_samples, 16_000

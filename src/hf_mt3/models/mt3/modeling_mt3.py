@@ -78,7 +78,17 @@ class MT3Decoder(nn.Module):
 
 
 class MT3Model(TokenModel):
-    """MT3, MR-MT3 and every YourMT3+ model, with or without PF2N: the configuration chooses the parts."""
+    """MT3, MR-MT3 and every YourMT3+ model, with or without PF2N: the configuration chooses the parts.
+
+    An encoder reads a segment's spectrogram, and a T5 decoder writes its notes as events.
+
+    Example:
+        >>> from hf_mt3 import MT3Config, MT3Model, MT3Processor, load_audio
+        >>> config = MT3Config.from_preset("mr-mt3", encoder_layers=1, decoder_layers=1)  # With random weights.
+        >>> inputs = MT3Processor.from_config(config)(load_audio("examples/demo.ogg"), 16_000)
+        >>> MT3Model(config).generate(**inputs, max_length=4).shape
+        torch.Size([6, 4])
+    """
 
     config: MT3Config
     config_class = MT3Config
@@ -166,6 +176,7 @@ class MT3Model(TokenModel):
         return self._decoded(contexts, ids, labels, cache, use_cache, return_dict=return_dict, **kwargs)
 
     def with_memory(self, encoded: Tensor, ids: Tensor, max_length: int) -> Tensor:
+        """The encoder's output, followed by the memory of the previous segment's token `ids`."""
         assert self.memory is not None
         remembered = self.memory(ids, self.decoder.embedding, max_length, self.encoder.like.dtype)
         return torch.cat([encoded, remembered.to(encoded.dtype)], dim=1)

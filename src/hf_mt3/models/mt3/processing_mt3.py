@@ -7,6 +7,20 @@ from hf_mt3.models.token_processor import TokenProcessor
 
 
 class MT3Processor(TokenProcessor):
+    """Audio to the inputs of an `MT3Model`, and its tokens to notes.
+
+    Args:
+        feature_extractor (`MT3FeatureExtractor`): For the audio.
+        tokenizer (`MT3Tokenizer`): For the notes.
+
+    Example:
+        >>> from hf_mt3 import MT3Config, MT3Processor, load_audio, read_notes
+        >>> processor = MT3Processor.from_config(MT3Config())
+        >>> batch = processor(load_audio("examples/demo.ogg"), 16_000, notes=read_notes("examples/demo.mid"))
+        >>> len(batch.input_features), len(batch.labels)
+        (6, 6)
+    """
+
     def __init__(self, feature_extractor: MT3FeatureExtractor, tokenizer: MT3Tokenizer) -> None:
         super().__init__(feature_extractor, tokenizer)
 

@@ -6,7 +6,23 @@ from hf_mt3.models.event_tokenizer import EventTokenizer
 
 
 class MT3Tokenizer(EventTokenizer):
-    """The arguments are those of `MT3Config`."""
+    """Notes to the MIDI-like event tokens of an `MT3Model`, and back.
+
+    Args:
+        vocabulary (`str`, *optional*, defaults to "mt3"): Or piano, or yourmt3.
+        grouping (`str`, *optional*, defaults to "none"): The programs that are written; see `MT3Config`.
+        num_channels (`int`, *optional*, defaults to 1): 13 gives each class of instruments its own sequence.
+        segment_samples (`int`, *optional*, defaults to 32768): The length of a segment at 16 kHz.
+        max_target_length (`int`, *optional*, defaults to 1024): The longest sequence, with its start token.
+        memory_length (`int`, *optional*, defaults to 0): The size of MR-MT3's memory.
+
+    Example:
+        >>> from hf_mt3 import MT3Tokenizer, Note
+        >>> tokenizer = MT3Tokenizer()
+        >>> [note] = tokenizer.decode_notes(tokenizer.encode_notes([Note(0.5, 1.0, 60)]))
+        >>> note.onset, note.offset, note.pitch
+        (0.5, 1.0, 60)
+    """
 
     def __init__(
         self,

@@ -8,11 +8,16 @@ from hf_mt3.models.base import TranscriptionConfig
 
 
 class MuScriptorConfig(TranscriptionConfig):
-    """The defaults are the small model.
+    """The configuration of a `MuScriptorModel`. The defaults are the small model.
 
     Args:
-        vocab_size: The head's outputs. The start token is the one after them, and those from 1393 up are never written.
-        max_target_length: The longest sequence of one segment, with its start token.
+        vocab_size (`int`): The head's outputs. The start token is the next id; those from 1393 up are never written.
+        max_target_length (`int`): The longest sequence of one segment, with its start token.
+
+    Example:
+        >>> from hf_mt3 import MuScriptorConfig
+        >>> MuScriptorConfig(num_hidden_layers=2).max_target_length
+        2001
     """
 
     # The authors' repositories say "muscriptor", and must not resolve to this class with their own tensor names.

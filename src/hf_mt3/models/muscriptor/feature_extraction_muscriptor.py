@@ -13,11 +13,19 @@ _FLOOR = 1e-6
 
 
 class MuScriptorFeatureExtractor(SegmentFeatureExtractor):
-    """Gives [segments, 501 frames, 512 bins].
+    """The mel spectrograms of a `MuScriptorModel`, in segments of five seconds.
 
     The published models were trained with a window and filters that had been rounded to half precision, and the
-    formulas do not quite repeat them. So a converted model brings its own: `window_values`, and `filters` as the FFT
-    bin, band and weight of each entry that is not zero. (transformers would not save an attribute named `window`.)
+    formulas do not quite repeat them. So a converted model brings its own.
+
+    Args:
+        window_values (`list[float]`, *optional*): The window. transformers would not save an attribute named `window`.
+        filters (`list[list[float]]`, *optional*): The FFT bin, the band and the weight of each entry that is not zero.
+
+    Example:
+        >>> from hf_mt3 import MuScriptorFeatureExtractor, load_audio
+        >>> MuScriptorFeatureExtractor()(load_audio("examples/demo.ogg"), 16_000).input_features.shape
+        torch.Size([3, 501, 512])
     """
 
     sampling_rate = 16_000
@@ -31,6 +39,7 @@ class MuScriptorFeatureExtractor(SegmentFeatureExtractor):
 
     @classmethod
     def from_tensors(cls, window: torch.Tensor, bank: torch.Tensor) -> "MuScriptorFeatureExtractor":
+        """With a checkpoint's window and mel filter bank."""
         return cls(window.tolist(), [*bank.nonzero().T.tolist(), bank[bank != 0].tolist()])
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:

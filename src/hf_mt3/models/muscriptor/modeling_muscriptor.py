@@ -113,6 +113,16 @@ class Decoder(nn.Module):
 
 
 class MuScriptorModel(TokenModel):
+    """MuScriptor: a decoder-only transformer that has a segment's spectrogram as the prefix of its events.
+
+    Example:
+        >>> import torch
+        >>> from hf_mt3 import MuScriptorConfig, MuScriptorModel
+        >>> config = MuScriptorConfig(hidden_size=32, num_attention_heads=2, num_hidden_layers=1)
+        >>> len(MuScriptorModel(config).generate(torch.zeros(2, 501, 512), max_length=4))
+        2
+    """
+
     config: MuScriptorConfig
     config_class = MuScriptorConfig
     takes_instruments = uses_saved_extractor = True

@@ -7,6 +7,19 @@ from hf_mt3.models.token_processor import TokenProcessor
 
 
 class MuScriptorProcessor(TokenProcessor):
+    """Audio to the inputs of a `MuScriptorModel`, and its tokens to notes.
+
+    Args:
+        feature_extractor (`MuScriptorFeatureExtractor`): For the audio.
+        tokenizer (`MuScriptorTokenizer`): For the notes.
+
+    Example:
+        >>> from hf_mt3 import MuScriptorConfig, MuScriptorProcessor, load_audio
+        >>> processor = MuScriptorProcessor.from_config(MuScriptorConfig())
+        >>> processor(load_audio("examples/demo.ogg"), 16_000).recording_ids.tolist()
+        [0, 0, 0]
+    """
+
     def __init__(self, feature_extractor: MuScriptorFeatureExtractor, tokenizer: MuScriptorTokenizer) -> None:
         super().__init__(feature_extractor, tokenizer)
 

@@ -1,3 +1,5 @@
+"""Fixtures that write checkpoints in the authors' layouts."""
+
 import gzip
 import json
 import zlib
