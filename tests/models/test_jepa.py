@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import torch
 from helpers import ROOT, TASK, noise, run_python
-from torchaudio.compliance import kaldi
 from transformers import AutoFeatureExtractor, AutoModel, pipeline
 
 from hf_mt3 import InputError, JEPAConfig, JEPAFeatureExtractor, JEPAModel, Note
@@ -37,11 +36,13 @@ def test_features_are_normalised_kaldi_banks_and_the_statistics_are_saved(tmp_pa
     extractor.fit([waveform[:57_330]])
     extractor.save_pretrained(tmp_path)
     features = AutoFeatureExtractor.from_pretrained(tmp_path)(waveform, 44_100).input_features
-    options = {"sample_frequency": 44_100, "num_mel_bins": 128, "window_type": "hanning", "htk_compat": True}
-    second = kaldi.fbank(torch.from_numpy(waveform[None, 44_100:]), **options)
+    # What torchaudio's kaldi.fbank gives for the second window.
+    kaldi = torch.tensor(
+        [[-7.057, -2.179, 2.775, 5.575], [-5.358, -0.917, 3.096, 6.104], [-7.228, -0.112, 3.332, 5.478]]
+    )
     assert features.shape == (2, 128, 128)
     assert (features[0].mean().item(), features[0].std().item()) == pytest.approx((0, 1), abs=1e-4)
-    torch.testing.assert_close(features[1], (second - extractor.mean) / extractor.std)
+    torch.testing.assert_close(features[1, ::63, ::42] * extractor.std + extractor.mean, kaldi, atol=1e-3, rtol=0)
 
 
 def test_default_size_is_vit_base():

@@ -12,7 +12,6 @@ from numpy.random import Generator
 from hf_mt3.data.segments import Segment
 from hf_mt3.data.stems import Stem
 from hf_mt3.data.synthesis.dsp import filtered, gain, random_response
-from hf_mt3.errors import require
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note, transpose
 
@@ -73,18 +72,26 @@ def _allowed_stems(candidates: list[Stem], present: list[Stem], rng: Generator) 
 
 
 def shift_pitch(segment: Segment, semitones: int) -> Segment:
-    """Transpose the mix and its notes, at the same speed, with torchaudio's phase vocoder."""
+    """Transpose the mix and its notes, at the same speed, with a phase vocoder."""
     if semitones == 0:
         return segment
-    phase_vocoder = require("torchaudio.functional", "train").phase_vocoder
     waveform, size, hop, ratio = torch.from_numpy(segment.waveform), 512, 128, 2 ** (semitones / 12)
     window = torch.hann_window(size)
     spectrum = torch.stft(waveform, size, hop, window=window, return_complex=True)
-    stretched = phase_vocoder(spectrum, 1 / ratio, torch.linspace(0, math.pi * hop, size // 2 + 1)[:, None])
+    stretched = _stretched(spectrum, ratio)
     longer = torch.istft(stretched, size, hop, window=window, length=round(len(waveform) * ratio))
-    # torchaudio's own resampler needs a kernel of tens of megabytes for these ratios.
     shifted = np.pad(soxr.resample(longer.numpy(), ratio, 1), (0, 2))[: len(waveform)]
     return replace(segment, stems=[Stem(shifted, transpose(segment.notes, semitones))])
+
+
+def _stretched(spectrum: torch.Tensor, ratio: float) -> torch.Tensor:
+    """[bins, frames], with `ratio` times the frames. Each bin's phase advances as it did at that place."""
+    places = torch.arange(0, spectrum.shape[1], 1 / ratio)
+    padded = torch.nn.functional.pad(spectrum, (0, 2))
+    before, after = padded[:, places.long()], padded[:, places.long() + 1]
+    advances = after.angle() - before.angle()
+    phases = spectrum[:, :1].angle() + advances.cumsum(1) - advances
+    return torch.polar(torch.lerp(before.abs(), after.abs(), places.frac()), phases)
 
 
 def equalise(segment: Segment, decibels: float, sampling_rate: int, rng: Generator) -> Segment:

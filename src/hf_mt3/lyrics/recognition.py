@@ -125,4 +125,5 @@ def on_sung_notes(words: Sequence[Word], melody: Sequence[Note]) -> list[Word]:
         if inside or (latest >= 0 and melody[latest].offset > start - _MARGIN_SECONDS):
             first = inside[0] if inside else max(start, earliest)
             placed.append((first, max(end, first + 0.01), text))
-    return [(start, min(end, after[0]), text) for (start, end, text), after in zip(placed, [*placed[1:], (np.inf,)])]
+    next_starts = [*(start for start, _, _ in placed[1:]), np.inf]
+    return [(start, min(end, next_start), text) for (start, end, text), next_start in zip(placed, next_starts)]

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Unpack
 
 from transformers import Pipeline
@@ -117,5 +117,5 @@ class MusicTranscriptionPipeline(Pipeline):
         return push_with_card(super().push_to_hub, self.model.config, repo_id, **kwargs)
 
 
-def _effective(arguments: dict[str, Any]) -> dict[str, Any]:
+def _effective(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name not in _WITHOUT_EFFECT}

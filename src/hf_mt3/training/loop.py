@@ -31,7 +31,7 @@ def train(recipe: str, **settings: Any) -> Path:
     """Trains a model. A run that was interrupted goes on from its last checkpoint, and ends with the same weights.
 
     Args:
-        recipe (`str`): Such as "finetune", "mr-mt3" or "jepa-small".
+        recipe (`str`): Such as "finetune", "mr-mt3" or "harmonic".
         **settings: The flags of `examples/train.py`, in place of the recipe's own. `data` and `output_dir` are always
             needed. `model` may also be a model itself, with or without PEFT's adapters; a copy is trained.
 

@@ -34,7 +34,7 @@ class MetreBatches(Dataset):
         self.examples = sum(len(score.table) for scores in self.corpora for score in scores) / NOTES_READ
 
     def __getitem__(self, number: int) -> dict[str, torch.Tensor]:
-        rng, examples = np.random.default_rng([self.recipe.seed, number]), []
+        rng, examples = np.random.default_rng([self.recipe.seed, number]), list[dict]()
         while len(examples) < self.recipe.batch_size:
             score = self._score(rng)
             if rng.random() < _MEDLEY_SHARE:

@@ -42,7 +42,7 @@ class Float32Muon(torch.optim.Muon):
     """For a device that only emulates bfloat16, in which PyTorch's Muon orthogonalises: that is 60 times as slow."""
 
     @torch.no_grad()
-    def step(self, closure: None = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             for parameter in (parameter for parameter in group["params"] if parameter.grad is not None):
                 momentum = self.state[parameter].setdefault("momentum_buffer", torch.zeros_like(parameter))

@@ -50,7 +50,8 @@ def _played_as(
     if len(single_line(part)) < len(part):  # No one slides or swings a whole chord.
         manner = replace(manner, slide=0.0, bend=0.0, vibrato=min(manner.vibrato, 0.35))
     morph = _morph_for(program, timbres[0][0], part, library, rng) if rng.random() < _MORPH_CHANCE else None
-    waveform, heard = play(part, timbres, replace(manner, contour=morph and morph.contour), tuning, length, rng)
+    manner = replace(manner, contour=morph.contour if morph else None)
+    waveform, heard = play(part, timbres, manner, tuning, length, rng)
     return filtered(waveform, morph.spectral_envelope) if morph else waveform, heard
 
 

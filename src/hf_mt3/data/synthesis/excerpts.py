@@ -23,7 +23,7 @@ def draw_excerpt(file: Path, seconds: float, rng: Generator) -> Stem:
     waveform, notes = _loaded(file)
     semitones = int(rng.integers(*_SEMITONES, endpoint=True))
     speed, length = 2 ** (semitones / 12), int(seconds * RATE)
-    first = int(rng.integers(max(1, len(waveform) - length * speed)))
+    first = int(rng.integers(max(1, len(waveform) - int(length * speed))))
     cut = soxr.resample(waveform[first : first + int(length * speed)].astype(np.float32), RATE * speed, RATE)
 
     heard = notes_between(notes, first / RATE, first / RATE + seconds * speed)

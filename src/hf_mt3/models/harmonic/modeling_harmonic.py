@@ -179,7 +179,8 @@ class HarmonicModel(RollModel):
         if pitched is not None:
             loss = loss + _pitch_loss(pitched, labels)
         if drums is not None:
-            loss = loss + _onset_and_velocity_loss(*drums, labels, slice(NUM_PITCHES, NUM_LANES))
+            onsets, velocities = drums
+            loss = loss + _onset_and_velocity_loss(onsets, velocities, labels, slice(NUM_PITCHES, NUM_LANES))
         if classifier_learns and pitched is not None and drums is not None:
             loss = loss + self._classifier_loss(
                 self._candidate_rolls(_probabilities(pitched, drums), features, loudness), labels

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from torch.nn import functional
 from transformers import BatchFeature
+from transformers.audio_utils import mel_filter_bank, spectrogram, window_function
 
 from hf_mt3.audio.recording import windows
-from hf_mt3.errors import require
 from hf_mt3.models.jepa.targets import make_targets
 from hf_mt3.models.roll_model import RollFeatureExtractor
 from hf_mt3.rolls.windows import Windows
 
 SIDE = 128
 """A window has this many frames and mel bands."""
+_FRAME_LENGTH, _FFT_LENGTH, _LOWEST_HERTZ = 1102, 2048, 20
 
 
 class JEPAFeatureExtractor(RollFeatureExtractor):
@@ -62,7 +64,8 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:
         padded = functional.pad(waveforms, (0, self.segment_samples - waveforms.shape[1]))
-        banks = torch.stack([self._filter_bank(waveform) for waveform in padded])
+        banks = torch.from_numpy(np.stack([_filter_bank(waveform) for waveform in padded.numpy(force=True)]))
+        banks = banks.to(waveforms.device)
         return {"input_features": (banks - (self.mean or 0.0)) / (self.std or 1.0)}
 
     @property
@@ -71,18 +74,32 @@ class JEPAFeatureExtractor(RollFeatureExtractor):
 
     def fit(self, waveforms: Iterable[np.ndarray]) -> None:
         if self.mean is None:
-            banks = torch.stack([self._filter_bank(torch.from_numpy(waveform)) for waveform in waveforms])
+            banks = torch.from_numpy(np.stack([_filter_bank(waveform) for waveform in waveforms]))
             self.mean, self.std = float(banks.mean()), float(banks.std())
 
-    def _filter_bank(self, waveform: torch.Tensor) -> torch.Tensor:
-        return require("torchaudio.compliance.kaldi", "jepa").fbank(
-            waveform[None],
-            sample_frequency=self.sampling_rate,
-            num_mel_bins=SIDE,
-            frame_length=25,
-            frame_shift=10,
-            window_type="hanning",
-            htk_compat=True,
-            dither=0.0,
-            use_energy=False,
-        )
+
+def _filter_bank(waveform: np.ndarray) -> np.ndarray:
+    """[frames, bands], as Kaldi's `fbank` gives it with a Hann window and no dither."""
+    bands = spectrogram(
+        waveform,
+        window_function(_FRAME_LENGTH, "hann", periodic=False),
+        _FRAME_LENGTH,
+        JEPAFeatureExtractor.hop_length,
+        _FFT_LENGTH,
+        power=2,
+        center=False,
+        preemphasis=0.97,
+        mel_filters=_mel_filters(),
+        mel_floor=float(np.finfo(np.float32).eps),
+        log_mel="log",
+        remove_dc_offset=True,
+    )
+    return bands.T
+
+
+@cache
+def _mel_filters() -> np.ndarray:
+    rate = JEPAFeatureExtractor.sampling_rate
+    return mel_filter_bank(
+        _FFT_LENGTH // 2 + 1, SIDE, _LOWEST_HERTZ, rate / 2, rate, mel_scale="kaldi", triangularize_in_mel_space=True
+    )

@@ -135,9 +135,9 @@ class MetreModel(TranscriptionModel):
         metre_labels = metre_labels.masked_fill(metre_labels >= metres.shape[-1], IGNORED)
         loss = loss + _METRE_WEIGHT * functional.cross_entropy(metres.mT, metre_labels, reduction="none").mean()
         loss = loss + _KEY_WEIGHT * functional.cross_entropy(keys, key_labels, reduction="none").mean()
-        for index, weight in enumerate(_MANNER_WEIGHTS) if manners is not None and manner_labels is not None else ():
-            wanted = manner_labels[..., index]  # type: ignore[index]
-            loss = loss + weight * _binary_loss(manners[..., index], wanted > 0, wanted != IGNORED)
+        if manners is not None and manner_labels is not None:
+            for weight, logits, wanted in zip(_MANNER_WEIGHTS, manners.unbind(-1), manner_labels.unbind(-1)):
+                loss = loss + weight * _binary_loss(logits, wanted > 0, wanted != IGNORED)
         return MetreOutput(loss, beats, downbeats, periods, metres, keys, manners)
 
     def default_processor(self, feature_extractor: Any = None) -> None:

@@ -1,6 +1,7 @@
 """The bundled model's way from rolls to notes on tracks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -60,20 +61,25 @@ class HarmonicReader(NoteReader):
         for (program, part), its in assign_tracks(new, players, self.line_up, self.settings).items():
             times = (its[name] / FRAME_RATE for name in ("onset", "offset"))
             columns = *times, LOWEST_PITCH + its["lane"] % NUM_LANES, _velocities(its, full_force)
-            notes += [Note(*row, program=program, part=part) for row in zip(*(column.tolist() for column in columns))]
+            notes += _notes(columns, program=program, part=part)
         return notes
 
     def _drum_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
         in_its_lane = new["lane"][:, None] == _DRUM_LANES
         onsets, pitches = new["onset"] / FRAME_RATE, _DRUM_PITCHES[np.where(in_its_lane, new["drums"], -1).argmax(1)]
         columns = onsets, onsets + DRUM_SECONDS, pitches, _velocities(new, self._full_force(known))
-        return [Note(*row, is_drum=True) for row in zip(*(column.tolist() for column in columns))]
+        return _notes(columns, is_drum=True)
 
     def _full_force(self, notes: np.ndarray) -> float:
         """The force that gets velocity 127. A recording's level says nothing, so it follows from the piece's notes."""
         velocities = np.array([self.settings.usual_velocity, self.settings.loud_velocity])
         median_and_upper_quartile = np.percentile(notes["force"], [50, 75])
         return float((median_and_upper_quartile + DECIBELS_PER_DECADE * np.log10(127 / velocities)).max())
+
+
+def _notes(columns: Sequence[np.ndarray], **track: Any) -> list[Note]:
+    """From their onsets, offsets, pitches and velocities."""
+    return [Note(*row, **track) for row in zip(*(column.tolist() for column in columns))]
 
 
 def _hits_and_notes(classified: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

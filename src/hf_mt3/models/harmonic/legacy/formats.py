@@ -88,7 +88,8 @@ def loss(model: Any, spectra: Tensor, input_features: Tensor, labels: dict[str, 
         return onset_loss + losses.velocity_loss(velocities, velocity_labels, onset_labels)
 
     if learns(model.drums):
-        total = total + onsets_and_velocities(*model.drums(spectra), lanes=slice(NUM_PITCHES, None))
+        drum_onsets, drum_velocities = model.drums(spectra)
+        total = total + onsets_and_velocities(drum_onsets, drum_velocities, slice(NUM_PITCHES, None))
     if not learns(model.pitched) and not learns(model.parts):
         return total
 
