@@ -109,6 +109,13 @@ def assert_same_notes(found, expected, tolerance=1e-6, velocities=False):
         assert [note.velocity for note in found] == [note.velocity for note in expected]
 
 
+def assert_one_tempo(midi, tempo, rel):
+    """A file opens with it and keeps to it. Only the lead-in before the first beat may be stretched."""
+    times, tempi = midi.get_tempo_changes()
+    assert tempi[[0, -1]] == pytest.approx([tempo, tempo], rel=rel) and len(tempi) <= 3
+    assert times[-1] < min(note.start for track in midi.instruments for note in track.notes) + 60 / tempo
+
+
 def tones(notes, seconds, rate=16_000):
     """Steady harmonic tones, like an organ's."""
     time = np.arange(int(seconds * rate)) / rate

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pretty_midi
 import pytest
-from helpers import DEMO, assert_same_notes, run_python, tiny_model
+from helpers import DEMO, assert_one_tempo, assert_same_notes, run_python, tiny_model
 
 from hf_mt3 import MT3Processor, fetch_model, load_audio, read_notes
 
@@ -15,7 +15,7 @@ def test_transcribe_writes_midi_a_picture_and_a_summary(cli, command_result, tmp
     status, output, error = cli("transcribe", DEMO, "-o", tmp_path / "a.mid", "--plot", "--tempo", 90)
     assert (status, error) == (0, "") and f"{len(command_result['notes'])} notes" in output and "Drums" in output
     assert_same_notes(read_notes(tmp_path / "a.mid"), command_result["notes"], 0.002)
-    assert pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")).get_tempo_changes()[1] == pytest.approx([90], abs=0.01)
+    assert_one_tempo(pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")), 90, rel=1e-4)
     assert sorted(os.listdir(tmp_path)) == ["a.mid", "a.png"]
 
 

@@ -145,6 +145,7 @@ def test_tracks_are_renamed_and_merged_and_the_score_becomes_a_lead_sheet(page, 
     for track, new_name in ((first, "Banjo"), (second, "Banjo")):
         for label, option in (("Track", track_name(*track)), ("Becomes", new_name)):
             page.get_by_label(label, exact=True).click()
+            page.get_by_label(label, exact=True).press_sequentially(option)
             page.get_by_role("option", name=option, exact=True).click()
         page.get_by_role("button", name="Rename or merge").click()
         expect(page.get_by_label(f"Mute {track_name(*track)}", exact=True)).to_have_count(0, timeout=60_000)

@@ -1,7 +1,7 @@
 import numpy as np
 import pretty_midi
 import pytest
-from helpers import assert_same_notes, band_notes, random_notes, waltz
+from helpers import assert_one_tempo, assert_same_notes, band_notes, random_notes, waltz
 
 import hf_mt3
 from hf_mt3 import InputError, Note, Transcription, read_notes
@@ -26,7 +26,7 @@ def taps(times):
 def test_steady_music_opens_at_its_one_tempo(tempo, start, count, tmp_path):
     times = start + 60 / tempo * np.arange(count)
     midi = saved(Transcription.from_notes(taps(times)), tmp_path)
-    assert midi.get_tempo_changes()[1] == pytest.approx([tempo], rel=0.003)
+    assert_one_tempo(midi, tempo, rel=0.003)
     assert share_on(midi.get_beats(), times) == 1
 
 
@@ -73,7 +73,7 @@ def test_backbeat_of_a_fast_song_is_on_the_beat():
 
 
 def test_demo_opens_at_its_tempo(command_result, tmp_path):
-    assert saved(command_result, tmp_path).get_tempo_changes()[1] == pytest.approx([100], rel=0.01)
+    assert_one_tempo(saved(command_result, tmp_path), 100, rel=0.01)
 
 
 @pytest.mark.parametrize(

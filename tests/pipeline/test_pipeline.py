@@ -113,7 +113,7 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
         calls.append([scripts[min(scripts, key=lambda known: abs(known - its.sum()))] for its in features])
         return processor.tokenizer.labels(calls[-1]).clamp_min(0)
 
-    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", 25)
+    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", 25 if preset == "mr-mt3" else 100)
     monkeypatch.setattr(model, "generate", generate)
     results = pipeline(TASK, model=model)(recordings, sampling_rate=16_000)
     assert len(calls) > 1

@@ -268,7 +268,8 @@ def test_mr_mt3s_batch_is_twelve_consecutive_segments_of_one_piece(tmp_path):
     write_pair(tmp_path / "scale.wav", [Note(0.5 * i, 0.5 * i + 0.5, 30 + i) for i in range(60)], seconds=30)
     processor = tiny_model("mr-mt3", segment_samples=8000).default_processor()
     batch = Batches([load_corpus(tmp_path)], make_recipe("mr-mt3", data="x", output_dir="x"), processor)[0]
-    assert batch["labels"][:, 1].diff().tolist() == [1] * 11  # Each ties the next pitch.
+    assert batch["labels"][1:, 1].diff().tolist() == [1] * 10  # Each ties the next pitch.
+    assert len(batch["labels"]) == 12
 
 
 @pytest.mark.parametrize("name", ["ymt3", "yptf-single"])

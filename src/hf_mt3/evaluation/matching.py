@@ -40,7 +40,7 @@ def match_notes(
         return []
     notes = [*reference, *estimate]
     # Each key gets its own stretch of one time line, so that only neighbours on it can match.
-    times = np.array([(n.onset, n.onset + 0.01 if n.is_drum else n.offset) for n in notes])
+    times = np.array([(n.onset, n.onset + 0.01 if n.is_drum else n.offset) for n in notes], float)
     lanes: dict[Hashable, int] = {}
     times += np.array([lanes.setdefault(key(note), len(lanes)) for note in notes])[:, None] * np.ceil(
         np.ptp(times) + within.onset + 0.95

@@ -34,7 +34,7 @@ def recognise_words(
     if not cuts:
         return [], language
     settings: dict[str, Any] = {"max_new_tokens": _MOST_TOKENS, "num_beams": 1}
-    if getattr(whisper.generation_config, "is_multilingual", False):
+    if getattr(whisper.model.generation_config, "is_multilingual", False):
         language = language or _language_of(whisper, cuts)
         settings |= {"language": language, "task": "transcribe"}
 
@@ -48,7 +48,7 @@ def recognise_words(
 
 def load_whisper(model: str, language: str | None) -> Any:
     whisper = _loaded(model)
-    if language and f"<|{language}|>" not in getattr(whisper.generation_config, "lang_to_id", ["<|en|>"]):
+    if language and f"<|{language}|>" not in getattr(whisper.model.generation_config, "lang_to_id", ["<|en|>"]):
         raise InputError(f"{model} does not know the language '{language}'; give a code such as en, de or ja")
     return whisper
 

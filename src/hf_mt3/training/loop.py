@@ -40,7 +40,7 @@ def train(recipe: str, **settings: Any) -> Path:
 
     Example:
         >>> from hf_mt3 import train
-        >>> train("finetune", data="examples", output_dir="tuned", max_steps=1, batch_size=1).name
+        >>> train("finetune", model="harmonic", data="examples", output_dir="tuned", max_steps=1).name
         step 1: loss ...
         'tuned'
     """

@@ -59,8 +59,8 @@ class JEPAModel(RollModel):
         >>> import torch
         >>> from hf_mt3 import JEPAConfig, JEPAModel
         >>> model = JEPAModel(JEPAConfig.from_preset("jepa-small", transcriber="agnostic")).eval()
-        >>> model(torch.zeros(1, 128, 128)).logits.shape[-1]
-        88
+        >>> model(torch.zeros(1, 128, 128)).logits.shape[-2:]  # Pitches, and one class.
+        torch.Size([88, 1])
     """
 
     config: JEPAConfig

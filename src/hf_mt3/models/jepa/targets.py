@@ -14,6 +14,7 @@ RISE_FRAMES = 3
 
 
 def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, np.ndarray]:
+    """The labels of one window, as `JEPAModel.forward` takes them."""
     roll = np.zeros((frames, NUM_PITCHES, NUM_CLASSES), np.float32)
     for note in sorted(notes):
         index, pitch = CLASS_INDEX.get(note.instrument, NUM_CLASSES), note.pitch - LOWEST_PITCH
