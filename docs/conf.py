@@ -24,7 +24,7 @@ html_show_copyright = html_copy_source = False
 def skip_foreign_members(app: Any, kind: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
     """What a class inherits from transformers, PyTorch or Python is documented there."""
     function = getattr(member, "fget", member)
-    return None if getattr(function, "__module__", "").startswith("hf_mt3") else True
+    return None if str(getattr(function, "__module__", None)).startswith("hf_mt3") else True
 
 
 def add_reference(app: Any, page: str, source: list[str]) -> None:

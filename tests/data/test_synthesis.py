@@ -1,4 +1,5 @@
 from ctypes.util import find_library
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,7 @@ def test_soundfont_is_played_at_pitch():
     assert strength(with_font.waveform, 0.8, 61) > 3 * strength(with_font.waveform, 0.8, 63)
 
 
+@pytest.mark.skipif(not find_spec("pyworld"), reason="pyworld is absent: it comes with the extra `voices`")
 def test_speaker_is_made_to_sing_at_pitch(tmp_path):
     speech = (
         render([Note(0.3 * i, 0.3 * i + 0.25, 48 + i % 3, program=100) for i in range(30)], seed=1).stems[0].waveform

@@ -9,9 +9,10 @@ import torch
 from helpers import TASK, assert_same_notes, tones, write_corpus
 from transformers import AutoModel, AutoProcessor, pipeline
 
-from hf_mt3 import Note, load_corpus, read_notes, train
+from hf_mt3 import Note, Transcriber, load_corpus, read_notes, train
 
-FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format-{version}" for version in (1, 2))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parent / f"format-{version}" for version in (1, 2, 3))
+TUNE = tones([Note(0.2 + 0.3 * i, 0.45 + 0.3 * i, 60 + i * 2 % 7) for i in range(6)], 2.2), 16_000
 NOTES = [Note(0.1, 0.4, 60, 90, 24), Note(0.25, 0.26, 36, 70, is_drum=True)]
 
 
@@ -35,10 +36,9 @@ def test_prepared_corpora_of_both_schemas_train_together(tmp_path):
     assert train("finetune", model=FORMAT_2 / "harmonic", data=data, output_dir=tmp_path, max_steps=1).exists()
 
 
-@pytest.mark.parametrize("stored", [FORMAT_1, FORMAT_2], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("stored", [FORMAT_1, FORMAT_2, FORMAT_3], ids=lambda folder: folder.name)
 def test_harmonic_folder_gives_the_notes_that_it_gave_and_still_fine_tunes(stored, tmp_path):
-    waveform = tones([Note(0.2 + 0.3 * i, 0.45 + 0.3 * i, 60 + i * 2 % 7) for i in range(6)], 2.2)
-    found = pipeline(TASK, model=str(stored / "harmonic"), precision="float32")((waveform, 16_000))["notes"]
+    found = pipeline(TASK, model=str(stored / "harmonic"), precision="float32")(TUNE)["notes"]
     assert found
     assert_same_notes(found, read_notes(stored / "harmonic.json"), 0.001, velocities=True)
 
@@ -47,6 +47,22 @@ def test_harmonic_folder_gives_the_notes_that_it_gave_and_still_fine_tunes(store
     before, after = (AutoModel.from_pretrained(folder) for folder in (stored / "harmonic", tuned))
     assert after.config.format_version == before.config.format_version
     assert not all(map(torch.equal, before.pitched.parameters(), after.pitched.parameters()))
+
+
+@pytest.mark.parametrize("stored", [FORMAT_2, FORMAT_3], ids=lambda folder: folder.name)
+def test_exported_graph_gives_the_notes_of_its_folder(stored):
+    found = Transcriber(stored / "harmonic.onnx")(TUNE)["notes"]
+    assert_same_notes(found, read_notes(stored / "harmonic.json"), 0.001, velocities=True)
+
+
+@pytest.mark.parametrize(
+    ("stored", "features", "logits"),
+    [(FORMAT_1, 82, [-1.131424, -1.691565, -1.440842]), (FORMAT_2, 126, [-0.342748, 0.109974, 0.679897])],
+)
+def test_metre_folder_gives_the_logits_that_it_gave(stored, features, logits):
+    model = AutoModel.from_pretrained(stored / "metre", dtype=torch.float32)
+    output = model(torch.linspace(0, 1, 8 * features).view(1, 8, features), torch.ones(1, 12, 8))
+    assert output.beat_logits[0, :3].tolist() == pytest.approx(logits, abs=1e-4)
 
 
 def test_training_goes_on_from_the_checkpoint(tmp_path, monkeypatch, capsys):

@@ -73,9 +73,11 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
         return encoded
 
     def get_input_embeddings(self) -> nn.Module:
+        """The decoder's token embedding."""
         return self.decoder.embedding
 
     def set_input_embeddings(self, embedding: nn.Module) -> None:
+        """Replaces the decoder's token embedding."""
         self.decoder.embedding = embedding
 
     def get_output_embeddings(self) -> nn.Module:
