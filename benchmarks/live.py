@@ -2,8 +2,8 @@
 
     python benchmarks/live.py CLIP...
 
-A delay is the audio that was taken in after the note's end, or for a note-on after its onset, plus the mean time that
-one step of the model takes.
+A delay is the audio that was taken in after the note's end, or for a note-on after its onset. The model's own time
+comes on top of it.
 """
 
 import sys
@@ -15,7 +15,6 @@ import numpy as np
 from measuring import print_row
 
 import hf_mt3
-from hf_mt3.rolls.harmonic.layout import FRAME_RATE, LIVE_WINDOWS, MIDI_WINDOWS
 
 RATE, BLOCK = 16_000, 512
 
@@ -42,7 +41,7 @@ def note_ons(microphone: Microphone) -> Iterator[tuple[hf_mt3.Note, float]]:
             yield note, microphone.now - message.time
 
 
-def measure(listen: Callable, step_frames: int, clips: list[str]) -> tuple[float, float, float, str]:
+def measure(listen: Callable, clips: list[str]) -> tuple[float, float, float, str]:
     agreements, waits, computing, heard = [], [], 0.0, 0.0
     for clip in clips:
         microphone, start = Microphone(clip), time.perf_counter()
@@ -50,7 +49,7 @@ def measure(listen: Callable, step_frames: int, clips: list[str]) -> tuple[float
         computing, heard = computing + time.perf_counter() - start, heard + microphone.now
         agreements.append(hf_mt3.score_notes(transcriber(clip)["notes"], notes)["onset_f1"])
         waits += its_waits
-    median, ninetieth = np.percentile(waits, (50, 90)) + computing / heard * step_frames / FRAME_RATE
+    median, ninetieth = np.percentile(waits, (50, 90))
     return float(np.mean(agreements)), median, ninetieth, f"{computing / heard:.0%}"
 
 
@@ -58,5 +57,5 @@ transcriber = hf_mt3.Transcriber()
 print_row("Folder", "Method", "Onset F1 against the whole file", "Median delay", "Nine in ten within", "Of a core")
 for folder in dict.fromkeys(Path(clip).parent for clip in sys.argv[1:]):
     clips = [clip for clip in sys.argv[1:] if Path(clip).parent == folder]
-    print_row(folder.name, "stream", *measure(whole_notes, LIVE_WINDOWS.kept_frames, clips))
-    print_row(folder.name, "stream_midi", *measure(note_ons, MIDI_WINDOWS.kept_frames, clips))
+    print_row(folder.name, "stream", *measure(whole_notes, clips))
+    print_row(folder.name, "stream_midi", *measure(note_ons, clips))

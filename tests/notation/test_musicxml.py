@@ -47,7 +47,7 @@ def test_musescore_opens_the_score_and_plays_its_notes(piece, tmp_path):
     played = read_notes(tmp_path / "played.mid")
     assert bool(played) == bool(notes)
     if notes:
-        scores = score_notes(notes, merge_parts(played))
+        scores = score_notes(notes, merge_parts(played), onset_tolerance=0.1)  # A strum is written as one chord.
         assert scores["onset_f1"] > 0.9 and scores.get("drum_f1", 1) > 0.95 and scores["parts_f1"] > 0.9
 
 

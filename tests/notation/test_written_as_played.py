@@ -69,21 +69,14 @@ def test_rolled_chords_get_a_sign_and_keep_their_rhythm(write):
 
 
 def test_fermatas_leave_the_bars_in_place(write):
-    def seconds(beat):  # Every eighth beat lasts for more than two.
-        return 0.5 + 0.7 * (beat + 1.4 * (round(beat) // 8))
+    def seconds(beat):  # The last chord of every second bar is held for nearly twice as long.
+        return 0.5 + 0.7 * (beat + 1.8 * (beat // 8))
 
-    chords = [
-        (48, 55, 64, 72),
-        (53, 57, 65, 72),
-        (52, 55, 64, 72),
-        (53, 57, 62, 74),
-        (55, 59, 62, 71),
-        (45, 57, 64, 72),
-    ]
-    chords += [(43, 55, 62, 71), (48, 55, 64, 72)]
-    score = write(
-        [Note(seconds(beat), seconds(beat + 1) - 0.03, it) for beat in range(32) for it in chords[beat % 8]], {}
-    )
+    tonic, subdominant, dominant = (48, 55, 64, 72), (53, 57, 65, 72), (43, 55, 62, 71)
+    phrase = [tonic, (52, 55, 64, 72), subdominant, (52, 55, 67, 72), (53, 57, 62, 74), dominant, tonic]
+    starts = [beat for beat in range(33) if beat % 8 != 7]
+    spans = pairwise(map(seconds, starts))
+    score = write([Note(start, end - 0.03, it) for (start, end), chord in zip(spans, phrase * 4) for it in chord], {})
     marked = [number for number, bar in enumerate(score.iter("measure"), 1) if bar.find(".//fermata") is not None]
     assert marked == [2, 4, 6, 8] and len(list(score.iter("measure"))) == 8 and score.findtext(".//beats") == "4"
 
@@ -128,7 +121,7 @@ def test_a_chord_is_spelt_as_that_chord(write):
     ("program", "semitones", "sharps"), [(65, 9, 1), (66, 14, 0), (56, 2, 0), (60, 7, -1), (73, 0, -2)]
 )
 def test_transposed_part_is_written_as_its_instrument_reads_it(program, semitones, sharps, write):
-    notes = tune(BEAT, tonic=58, program=program)
+    notes = [Note(BEAT * i, BEAT * (i + 1), 58 + (0, 4, 7, 5, 9, 11, 12, 2)[i % 8], program=program) for i in range(33)]
     score = write(notes, transposed=True)
     assert pitch_of(heads(score)[0]) == notes[0].pitch + semitones and int(score.findtext(".//fifths")) == sharps
     sounds_lower = -int(score.findtext(".//chromatic", "0")) - 12 * int(

@@ -1,28 +1,21 @@
-"""Whisper, on the stretches in which someone sings. It would invent words for the others."""
+"""The words of a song. Whisper hears only the stretches in which someone sings: it would invent words for others."""
 
 from bisect import bisect_left, bisect_right
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from hf_mt3.errors import InputError, first_line
+from hf_mt3.lyrics.whisper import Word, load_whisper
 from hf_mt3.music.notes import Note
 
-SAMPLING_RATE = 16_000
 _LONGEST_STRETCH = 29.0
 """Whisper hears 30 s at once."""
 _INTERLUDE_SECONDS, _MARGIN_SECONDS = 4.0, 0.4
 _LEAST_SUNG_SECONDS = 1.0
-_MOST_TOKENS = 220
 _MOST_REPEATS = 8
 """Of one word in a row. More is a loop."""
 _EARLY_SECONDS = 0.1
-
-Word = tuple[float, float, str]
 
 
 def recognise_words(
@@ -30,53 +23,12 @@ def recognise_words(
 ) -> tuple[list[Word], str | None]:
     """The words that are sung to `melody`, each from its first note on, and their language."""
     whisper, stretches = load_whisper(model, language), list(sung_stretches(melody))
-    cuts = [waveform[round(start * SAMPLING_RATE) : round(end * SAMPLING_RATE)] for start, end in stretches]
-    if not cuts:
+    if not stretches:
         return [], language
-    settings: dict[str, Any] = {"max_new_tokens": _MOST_TOKENS, "num_beams": 1}
-    if getattr(whisper.model.generation_config, "is_multilingual", False):
-        language = language or _language_of(whisper, cuts)
-        settings |= {"language": language, "task": "transcribe"}
-
-    words = []
-    for (start, end), cut in zip(stretches, cuts):
-        for chunk in whisper(cut, return_timestamps="word", generate_kwargs=settings)["chunks"]:
-            first, last = chunk["timestamp"]
-            words.append((start + first, end if last is None else min(end, start + last), chunk["text"].strip(' ♪♫"')))
-    return on_sung_notes(_spoken(words), melody), language or "en"
-
-
-def load_whisper(model: str, language: str | None) -> Any:
-    whisper = _loaded(model)
-    if language and f"<|{language}|>" not in getattr(whisper.model.generation_config, "lang_to_id", ["<|en|>"]):
-        raise InputError(f"{model} does not know the language '{language}'; give a code such as en, de or ja")
-    return whisper
-
-
-@lru_cache(maxsize=1)
-def _loaded(model: str) -> Any:
-    from transformers import pipeline
-
-    try:
-        whisper = pipeline("automatic-speech-recognition", model)
-    except Exception as error:  # The Hub's client raises its HTTP library's errors as well as its own.
-        raise InputError(
-            f"{model}: the model for the lyrics cannot be loaded ({first_line(error).split('. ')[0]}); "
-            f"fetch it with `hf download {model}`, or give --lyrics-model a folder"
-        ) from error
-    if whisper.model.config.model_type != "whisper":
-        raise InputError(f"{model}: lyrics need a Whisper model, and this is {whisper.model.config.model_type}")
-    return whisper
-
-
-def _language_of(whisper: Any, cuts: list[np.ndarray]) -> str:
-    """One for the whole song, by the vote of its longest stretches."""
-    votes = Counter[str]()
-    for cut in sorted(cuts, key=len)[-3:][::-1]:
-        features = whisper.feature_extractor(cut, sampling_rate=SAMPLING_RATE, return_tensors="pt").input_features
-        token = whisper.model.detect_language(features.to(whisper.model.device, whisper.model.dtype))
-        votes[whisper.tokenizer.convert_ids_to_tokens(int(token)).strip("<|>")] += 1
-    return votes.most_common(1)[0][0]
+    encoded = [whisper.encode(waveform, start, end) for start, end in stretches]
+    language = language or whisper.language_of(encoded)
+    words = [word for stretch in encoded for word in whisper.words(stretch, language)]
+    return on_sung_notes(_spoken(words), melody), language
 
 
 def sung_stretches(melody: Sequence[Note]) -> Iterator[tuple[float, float]]:

@@ -21,6 +21,7 @@ _LEAST_CLARITY = 0.3
 """The beats' mean probability, below which there is no pulse."""
 _LONGEST_EIGHTH = 0.31
 """In seconds. Five or seven beats that are faster are written as eighths."""
+_SLOWEST_EIGHTH = 0.48
 
 
 @dataclass(frozen=True)
@@ -88,11 +89,11 @@ def _beats(events: Events, corrections: Corrections) -> Beats | None:
 
 
 def _length_of_eighths(events: Events, signature: TimeSignature | None) -> float | None:
-    """Five or seven eighths are fast, so the pulse that the network taps may be two of them."""
+    """Five or seven eighths are too fast to be tapped, so they are taken from the usual gap between events."""
     if not signature or signature.is_compound or signature.beats <= 4 or signature.unit < 8:
         return None
-    period = float(PERIODS[events.periods.mean(0).argmax()])
-    return period / 2 if period >= 2 * PERIODS[0] else period
+    gap = float(np.median(np.diff(events.times)))
+    return gap * 2.0 ** np.clip(0, math.ceil(math.log2(PERIODS[0] / gap)), math.floor(math.log2(_SLOWEST_EIGHTH / gap)))
 
 
 def _possible_metres(events: Events, corrections: Corrections) -> dict[Metre, np.ndarray]:

@@ -22,12 +22,15 @@ _EARLIER_EVENTS = 14
 _SUREST = 5.0
 _EMPTY_BEAT = 0.7
 _PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
-_TEMPO_CHANGE = (8.0, 120.0)
-_TIMING = (0.1, 0.025)
-"""A beat's spread, as a share of its length. This and the cost above are for free playing, and for strict time."""
-_JUMP = (7.0, 22.0)
+_USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
+"""Each event costs this much for the square of the octaves between the period and a usual one."""
+_TEMPO_CHANGE = (6.0, 300.0)
+_TIMING = (0.14, 0.025)
+"""A beat's spread, as a share of its length. Each pair of values is for free playing, and for strict time."""
+_JUMP = (7.0, 60.0)
 """The cost of starting afresh, at any tempo and place in time."""
-_NEW_METRE, _ODD_BAR = 7.0, 12.0
+_ODD_BAR = (10.0, 24.0)
+_NEW_METRE = 7.0
 _GUIDE_OCTAVES = 0.3
 _LONGEST_HELD_BEATS = 4
 _START = 255
@@ -57,7 +60,7 @@ class _Lattice:
     def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
         logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _SUREST)
         anchors = np.flatnonzero(logits >= min(np.log(_LEAST_CHANCE), np.median(logits)))
-        self.times, self.odd_bar = events.times[anchors], _ODD_BAR if odd_bars else np.inf
+        self.times = events.times[anchors]
         self.periods, period_fits = _periods(events, guide)
         self.metres = [metre for metre in metres for _ in range(metre[0])]
         self.places = np.array([place for count, _ in metres for place in range(count)])
@@ -73,9 +76,10 @@ class _Lattice:
         self.emissions = (
             logits[anchors, None] - np.logaddexp(0, np.where(self.places == 0, -downbeats, downbeats))
         ).astype(np.float32)
-        self.timing, self.change, self.jump = (
-            np.interp(events.strict[anchors], (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP)
+        self.timing, self.change, self.jump, self.odd_bar = (
+            np.interp(events.strict[anchors], (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP, _ODD_BAR)
         )
+        self.odd_bar += 0 if odd_bars else np.inf
         self.holds = np.log(events.fermata[anchors] + 1e-4)
 
         shape = len(self.periods), len(self.places)
@@ -124,16 +128,16 @@ class _Lattice:
             best, move = np.maximum(best, self.opening), np.where(self.opening > best, _START, move)
         self.steps_back[anchor] = move
 
-        best, self.places_before[anchor] = self._with_new_bars(best)
+        best, self.places_before[anchor] = self._with_new_bars(best, anchor)
         best, self.tempi_before[anchor] = self._with_new_tempi(best + self.emissions[anchor], anchor)
         top = best.max()  # Scores stay small, however long the piece.
         self.recent[anchor % _EARLIER_EVENTS] = best
         self.recent -= top
         self.opening -= top
 
-    def _with_new_bars(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _with_new_bars(self, scores: np.ndarray, anchor: int) -> tuple[np.ndarray, np.ndarray]:
         """A bar of any metre may start where another's would, or at a greater cost anywhere."""
-        offered = scores - np.where(self.places == 0, _NEW_METRE, self.odd_bar).astype(np.float32)
+        offered = scores - np.where(self.places == 0, _NEW_METRE, self.odd_bar[anchor]).astype(np.float32)
         takes_it = (offered.max(1, keepdims=True) > scores) & (self.places == 0)
         origins = np.where(takes_it, offered.argmax(1)[:, None], np.arange(len(self.places)))
         return np.where(takes_it, offered.max(1, keepdims=True), scores), origins
@@ -187,4 +191,5 @@ def _periods(events: Events, guide: float | None) -> tuple[np.ndarray, np.ndarra
     chances = events.periods @ np.maximum(1 - np.abs(np.arange(len(PERIODS))[:, None] - places), 0).astype(np.float32)
     likely = np.flatnonzero(chances.max(0) >= min(3 * _LEAST_CHANCE, chances.max()))
     kept = slice(likely[0], likely[-1] + 1)
-    return periods[kept], _PERIOD_WEIGHT * np.log(chances[:, kept] + _LEAST_CHANCE)
+    unusual = np.square(np.log2(periods[kept] / _USUAL_PERIOD))
+    return periods[kept], _PERIOD_WEIGHT * np.log(chances[:, kept] + _LEAST_CHANCE) - _UNUSUAL_TEMPO * unusual

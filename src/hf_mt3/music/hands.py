@@ -10,6 +10,8 @@ _TOGETHER_SECONDS = 0.05
 _BEAM = 6
 _MIDDLE_C, _REACH, _FINGERS = 60, 12, 5
 _CHORDS_AROUND = 12
+_ONE_LINE_SHARE = 0.95
+"""A piece in which so many notes start alone, within two octaves, is a tune for one hand."""
 _MOVE_COST, _STRETCH_COST, _WRONG_REGISTER_COST, _CROSSING_COST = 0.1, 1.4, 0.1, 0.42
 """For each semitone. All costs were fitted to the staves of songs' piano parts."""
 _STILL_HOLDING_COST, _PARTING_COST, _IDLE_COST, _NEW_TEXTURE_COST = 1.0, 0.5, 0.3, 0.4
@@ -43,6 +45,10 @@ def in_right_hand(notes: Sequence[Note]) -> list[bool]:
         if not chords or note.onset - notes[chords[-1][0]].onset > _TOGETHER_SECONDS:
             chords.append([])
         chords[-1].append(index)
+
+    pitches = sorted(note.pitch for note in notes)
+    if notes and len(chords) >= _ONE_LINE_SHARE * len(notes) and pitches[-1] - pitches[0] <= 2 * _REACH:
+        return [pitches[len(pitches) // 2] >= _MIDDLE_C - 3] * len(notes)
 
     paths = [_Path(0.0, _Hand(_MIDDLE_C - 10, -math.inf, 0), _Hand(_MIDDLE_C + 10, -math.inf, 0), None)]
     for number, chord in enumerate(chords):

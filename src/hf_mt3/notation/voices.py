@@ -79,9 +79,11 @@ def _chords(notes: list[Written], bar_lines: list[int]) -> list[Chord]:
     chords = []
     for start, together, following in _by_start(notes):
         end = max(note.end for note in together)
-        room = following - start
-        if following - end <= max(BEAT // 2, min(_LONGEST_FILLED * room, BEAT)):
-            end = int(following)
+        # Closing a gap must not cost a tie into the next bar.
+        line = bisect_right(bar_lines, max(start, end - BEAT // 2 - 1))
+        limit = min([following, *bar_lines[line : line + 1]])
+        if limit - end <= max(BEAT // 2, min(_LONGEST_FILLED * (limit - start), BEAT)):
+            end = int(limit)
         else:
             end = _plain_end(start, end, bar_lines)
         chords.append(Chord(start, int(min(end, following)), tuple(together)))

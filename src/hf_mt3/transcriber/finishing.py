@@ -10,7 +10,7 @@ import numpy as np
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import held_warnings
 from hf_mt3.expression import pitch_bends
-from hf_mt3.lyrics import recognition
+from hf_mt3.lyrics import recognition, whisper
 from hf_mt3.music.notes import Note, sung_melody, trim_overlaps
 from hf_mt3.music.piece import Layout
 from hf_mt3.transcriber.options import Options
@@ -26,8 +26,16 @@ class Transcribed(NamedTuple):
 
 
 def finished(stems: Sequence[Transcribed], options: Options) -> Transcription:
+    notes, bends = list[Note](), list[pitch_bends.Bend]()
+    for stem in stems:
+        its_notes, its_bends = (
+            pitch_bends.with_pitch_bends(_sound(stem, pitch_bends.SAMPLING_RATE), stem.notes, stem.tuning)
+            if options.pitch_bends
+            else (stem.notes, [])
+        )
+        notes, bends = notes + its_notes, bends + its_bends
     result = Transcription.from_notes(
-        trim_overlaps(note for stem in stems for note in stem.notes),
+        trim_overlaps(notes),
         max(stem.recording.duration or 0.0 for stem in stems),
         options.tempo,
         time_signature=options.time_signature,
@@ -37,14 +45,10 @@ def finished(stems: Sequence[Transcribed], options: Options) -> Transcription:
     result["tuning"] = round(median(stem.tuning for stem in stems), 1)
     result._layout = Layout(**{field.name: getattr(options, field.name) for field in fields(Layout)})
     if options.pitch_bends:
-        result["pitch_bends"] = sorted(
-            bend
-            for stem in stems
-            for bend in pitch_bends.find_pitch_bends(_sound(stem, pitch_bends.SAMPLING_RATE), stem.notes, stem.tuning)
-        )
+        result["pitch_bends"] = sorted(bends)
     if options.lyrics:
         singer = max(stems, key=lambda stem: len(sung_melody(stem.notes)))
-        sound, melody = _sound(singer, recognition.SAMPLING_RATE), sung_melody(singer.notes)
+        sound, melody = _sound(singer, whisper.SAMPLING_RATE), sung_melody(singer.notes)
         result["lyrics"], result["language"] = recognition.recognise_words(
             sound, melody, options.lyrics_model, options.language
         )

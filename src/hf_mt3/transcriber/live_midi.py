@@ -14,8 +14,10 @@ from hf_mt3.transcriber.backends.backend import Backend, Source
 from hf_mt3.transcriber.backends.roll_backend import RollBackend
 from hf_mt3.transcriber.options import Options
 
-_ONSET_THRESHOLD, _DRUM_THRESHOLD = 0.45, 0.7
+_FAINT_ONSET, _CLEAR_ONSET, _DRUM_ONSET = 0.45, 0.72, 0.7
 """Higher than for a file, since no classifier has time to check the notes."""
+_CONFIRMING_FRAMES = 4
+"""A faint onset is often a breath or a scoop, so its note must first sound for so long."""
 _SAME_ONSET_FRAMES = 1.6
 """Two windows can place one onset on both sides of their border."""
 
@@ -27,36 +29,65 @@ def live_messages(backend: Backend, source: Source, options: Options) -> Iterato
 
 
 def _messages(backend: RollBackend, source: Source, options: Options) -> Iterator[mido.Message]:
-    tracker, names = backend.reader(options).tracker, options.instruments
-    is_wanted = np.where(
-        is_drum(np.arange(NUM_LANES)), not names or "drums" in names, not names or set(names) != {"drums"}
-    )
-    thresholds = np.where(is_drum(np.arange(NUM_LANES)), _DRUM_THRESHOLD, _ONSET_THRESHOLD) + 10 * ~is_wanted
-    last_onsets, sounding, now = np.full(NUM_LANES, -np.inf), set[int](), 0
-
-    def message(kind: str, lane: int, frame: float, velocity: int = 0) -> mido.Message:
-        place = (
-            {"note": DRUM_PITCHES[lane - NUM_PITCHES], "channel": DRUM_CHANNEL}
-            if is_drum(lane)
-            else {"note": LOWEST_PITCH + lane}
-        )
-        return mido.Message(
-            kind, velocity=velocity, time=max(0.0, frame) / FRAME_RATE / source.retuner.stretch, **place
-        )
-
+    tracker, thresholds = backend.reader(options).tracker, _thresholds(options)
+    keys, now = _Keys(source), 0
     for rolls, new_frames in backend.recent_rolls(source, MIDI_WINDOWS, options):
         strengths, shifts = (values[:, :NUM_LANES] for values in tracker.pick_onsets(rolls))
         is_quiet = rolls.sounding < tracker.sounding_threshold
         for frame in new_frames:
-            for lane in sorted(lane for lane in sounding if is_quiet[frame : frame + 2, lane].all()):
-                sounding.remove(lane)
-                yield message("note_off", lane, now)
+            yield from keys.release(is_quiet[frame : frame + 2].all(0), now)
+            yield from keys.confirm(now)
             for lane in np.flatnonzero(strengths[frame] >= thresholds).tolist():
-                if (onset := now + float(shifts[frame, lane])) - last_onsets[lane] >= _SAME_ONSET_FRAMES:
-                    if lane in sounding:
-                        yield message("note_off", lane, onset)
-                    sounding.add(lane)
-                    last_onsets[lane] = onset
-                    yield message("note_on", lane, onset, int(np.clip(127 * rolls.traits[frame, lane, 0], 1, 127)))
+                velocity = int(np.clip(127 * rolls.traits[frame, lane, 0], 1, 127))
+                is_clear = is_drum(lane) or strengths[frame, lane] >= _CLEAR_ONSET
+                yield from keys.hear(lane, now + float(shifts[frame, lane]), velocity, is_clear)
             now += 1
-    yield from (message("note_off", lane, now) for lane in sorted(sounding))
+    yield from keys.release(np.ones(NUM_LANES, bool), now)
+
+
+def _thresholds(options: Options) -> np.ndarray:
+    """For each lane. Those of instruments that are not asked for cannot be reached."""
+    names = set(options.instruments or ())
+    for_drums = _DRUM_ONSET if not names or "drums" in names else np.inf
+    return np.where(is_drum(np.arange(NUM_LANES)), for_drums, np.inf if names == {"drums"} else _FAINT_ONSET)
+
+
+class _Keys:
+    """Which lanes are down, and which wait to be confirmed. Times are in frames."""
+
+    def __init__(self, source: Source) -> None:
+        self.source, self.down = source, set[int]()
+        self.waiting: dict[int, tuple[float, int]] = {}
+        self.last_onsets = np.full(NUM_LANES, -np.inf)
+
+    def hear(self, lane: int, onset: float, velocity: int, is_clear: bool) -> Iterator[mido.Message]:
+        if onset - self.last_onsets[lane] < _SAME_ONSET_FRAMES:
+            return
+        if is_clear:
+            yield from self._strike(lane, onset, velocity)
+        elif lane not in self.down:  # On a note that sounds, a faint onset is its vibrato.
+            self.waiting.setdefault(lane, (onset, velocity))
+
+    def confirm(self, now: int) -> Iterator[mido.Message]:
+        for lane, (onset, velocity) in list(self.waiting.items()):
+            if now - onset >= _CONFIRMING_FRAMES:
+                yield from self._strike(lane, onset, velocity)
+
+    def release(self, is_quiet: np.ndarray, now: int) -> Iterator[mido.Message]:
+        self.waiting = {lane: note for lane, note in self.waiting.items() if not is_quiet[lane]}
+        for lane in sorted(lane for lane in self.down if is_quiet[lane]):
+            self.down.remove(lane)
+            yield self._message("note_off", lane, now)
+
+    def _strike(self, lane: int, onset: float, velocity: int) -> Iterator[mido.Message]:
+        self.waiting.pop(lane, None)
+        if lane in self.down:
+            yield self._message("note_off", lane, onset)
+        self.down.add(lane)
+        self.last_onsets[lane] = onset
+        yield self._message("note_on", lane, onset, velocity)
+
+    def _message(self, kind: str, lane: int, frame: float, velocity: int = 0) -> mido.Message:
+        note, channel = (DRUM_PITCHES[lane - NUM_PITCHES], DRUM_CHANNEL) if is_drum(lane) else (LOWEST_PITCH + lane, 0)
+        seconds = max(0.0, frame) / FRAME_RATE / self.source.retuner.stretch
+        return mido.Message(kind, note=note, channel=channel, velocity=velocity, time=seconds)

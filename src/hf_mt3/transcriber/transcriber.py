@@ -11,7 +11,7 @@ from hf_mt3.audio.arrays import is_blocks, is_lazy_collection, is_list_of_record
 from hf_mt3.audio.live import LiveRecording
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
-from hf_mt3.lyrics.recognition import load_whisper
+from hf_mt3.lyrics.whisper import load_whisper
 from hf_mt3.music.notes import Note, by_track, clip_notes, numbered_parts
 from hf_mt3.transcriber.backends.backend import Source
 from hf_mt3.transcriber.backends.loading import backend_for

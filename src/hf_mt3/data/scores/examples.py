@@ -6,12 +6,14 @@ from numpy.random import Generator
 from hf_mt3.data.scores.barred import Barred
 from hf_mt3.data.scores.playing import played
 from hf_mt3.events.vocabulary import IGNORED
-from hf_mt3.metre.features import OFFSET, ONSET, PERIODS, event_features, key_features
+from hf_mt3.metre.features import METRES, OFFSET, ONSET, PERIODS, event_features, key_features
 
 EVENTS = 160
 NOTES_READ = 4 * EVENTS
 _ON_THE_BEAT = 0.06
-_PULSELESS_SHARE, _GIVEN_METRE_SHARE, _OPENING_SHARE = 0.02, 0.15, 0.3
+_PULSELESS_SHARE, _OPENING_SHARE = 0.02, 0.35
+_GIVEN_SHARE, _GIVEN_ODD_SHARE = 0.15, 0.75
+"""How often the metre is given. Fives and sevens mostly are, so that the model expects them as seldom as they occur."""
 _TRIES = 20
 
 
@@ -30,7 +32,8 @@ def metre_example(score: Barred, rng: Generator) -> dict[str, np.ndarray | int] 
         table[:, OFFSET], table[:, ONSET] = onsets + table[:, OFFSET] - table[:, ONSET], onsets
 
     metres = score.metres[first:][: len(beats)]
-    is_given = metres[0] != IGNORED and (metres == metres[0]).all() and rng.random() < _GIVEN_METRE_SHARE
+    is_constant = metres[0] != IGNORED and (metres == metres[0]).all()
+    is_given = is_constant and rng.random() < (_GIVEN_ODD_SHARE if METRES[metres[0]][0] in (5, 7) else _GIVEN_SHARE)
     times, features = (values[:EVENTS] for values in event_features(table, int(metres[0]) if is_given else None))
     nearest = np.abs(times[:, None] - beats).argmin(0)
     heard = (np.abs(times[nearest] - beats) < _ON_THE_BEAT) & (not is_pulseless)

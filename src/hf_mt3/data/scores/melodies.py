@@ -20,6 +20,8 @@ _CELLS = {
     "jig": ("x-x-x-",) * 5 + ("x---x-",) * 4 + ("x-----", "x--xx-", "x-xxx-"),
 }
 STYLES = tuple(_CELLS)
+_UPBEATS, _JIG_UPBEATS = (0, 0, 0, 4, 4, 2), (0, 0, 0, 0, 2, 2, 2, 2, 4, 6)
+"""In steps."""
 
 
 def spans(rhythm: str, steps_in_beat: int) -> list[tuple[float, float]]:
@@ -41,7 +43,7 @@ def phrase_rhythm(style: str, beats_in_bar: int, rng: Generator) -> list[tuple[f
         lead = int(pick(rng, (0, 0, -2, -2, -4, -4, 2, 4, 4, 6, 8))) * (beats_in_bar > 2)
         landing = bar + int(pick(rng, (0, 0, -2, -1, -2, 2, 4, 6, 8))) % (bar - 2 - max(lead, 0)) - 2
     else:
-        lead = int(pick(rng, (0, 0, 0, steps, steps, 2)))
+        lead = int(pick(rng, _JIG_UPBEATS if style == "jig" else _UPBEATS))
         landing = bar + steps * int(pick(rng, (0, beats_in_bar // 2))) * (lead < steps or beats_in_bar > 3)
 
     def half(ends: bool) -> str:

@@ -81,7 +81,7 @@ def _period(score: Barred, table: np.ndarray, rng: Generator) -> float:
     shortest = np.percentile(steps, 30) if len(steps) else 0.5
     period = score.period * rng.lognormal(0, 0.05 if score.has_tempo else 0.15)
     if not score.has_tempo and rng.random() < 0.6:
-        period = 0.62 * (0.35 / shortest) ** 0.4 * rng.lognormal(0, 0.3)
+        period = 0.7 * (0.35 / shortest) ** 0.4 * rng.lognormal(0, 0.3)
     return float(np.clip(period, max(PERIODS[0], 0.06 / shortest), PERIODS[-3]))
 
 
