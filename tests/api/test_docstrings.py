@@ -28,7 +28,7 @@ def test_name_is_documented_and_its_examples_run(name, tmp_path, monkeypatch, pu
         shutil.copy(file, "examples")
     if name == "convert_checkpoint":
         published("mt3_pth", tmp_path / "mt3.pth")
-    runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS), []
+    runner, report = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hf_mt3.LengthLimitWarning)
         for test in doctest.DocTestFinder().find(value, name, globs={}):
