@@ -20,8 +20,10 @@ def test_packaged_graph_is_made_from_the_packaged_weights(folder):
     model = AutoModel.from_pretrained(folder)
     recorded = {entry.key: entry.value for entry in onnx.load(folder / "model.onnx").metadata_props}
     assert recorded["weights"] == weights_digest(model)
-    # A config may since have gained fields, which an earlier format does not read.
-    assert json.loads(recorded["config"]).items() <= json.loads(json.dumps(settings_of(model))).items()
+    # Fields come and go with the formats, so those that both have are compared.
+    stored, current = json.loads(recorded["config"]), json.loads(json.dumps(settings_of(model)))
+    shared = stored.keys() & current.keys()
+    assert "format_version" in shared and {key: stored[key] for key in shared} == {key: current[key] for key in shared}
 
 
 def test_both_routes_give_the_same_notes(command_result, demo_result):

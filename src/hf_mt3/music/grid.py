@@ -34,7 +34,7 @@ class Grid:
         if len(beats) < 2:
             period, downbeat = 60 / (tempo or DEFAULT_TEMPO), downbeats[0] if len(downbeats) else 0.0
             beats_before = max(0, round(downbeat / period) - 1)  # An upbeat is in tempo too.
-            beats = downbeat + period * (np.arange(2) - beats_before)
+            beats = [downbeat + period * (count - beats_before) for count in (0, 1)]
         plain = cls(np.asarray(beats, np.float64))
         numbers = np.unique(np.round(plain.position(np.asarray(downbeats, np.float64)))).astype(int)
         changes = tuple((plain.nearest_beat(seconds), TimeSignature.parse(name)) for seconds, name in signatures)

@@ -35,7 +35,7 @@ def _messages(backend: RollBackend, source: Source, options: Options) -> Iterato
         strengths, shifts = (values[:, :NUM_LANES] for values in tracker.pick_onsets(rolls))
         is_quiet = rolls.sounding < tracker.sounding_threshold
         for frame in new_frames:
-            yield from keys.release(is_quiet[frame : frame + 2].all(0), now)
+            yield from keys.release(np.logical_and.reduce(is_quiet[frame : frame + 2]), now)
             yield from keys.confirm(now)
             for lane in np.flatnonzero(strengths[frame] >= thresholds).tolist():
                 velocity = int(np.clip(127 * rolls.traits[frame, lane, 0], 1, 127))

@@ -37,7 +37,7 @@ _GENRES = (
     _Genre(0.09, "folk", ("plain", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
     _Genre(0.08, "folk", ("dance",), (4, 4, 4, 4, 3, 3, 2), (76, 150), drums=0.05, alone=0.4),
     _Genre(0.06, "folk", ("jig",), (2, 2, 2, 2, 3, 4), (70, 135), alone=0.4),
-    _Genre(0.03, "pop", ("jig",), (2, 2, 4), (48, 78), drums=0.4),
+    _Genre(0.03, "pop", ("jig",), (2, 2, 4), (52, 78), drums=0.4),
     _Genre(0.17, "pop", ("pop",), (4,) * 15 + (3,), (60, 128), drums=0.2),
     _Genre(0.1, "pop", ("pop eighths", "pop eighths", "plain"), (4,) * 9 + (3,), (80, 175), drums=0.45),
     _Genre(0.08, "jazz", ("dance", "pop eighths"), (4,) * 9 + (3,), (90, 220), drums=0.65, alone=0.05),

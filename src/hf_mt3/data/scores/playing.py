@@ -7,10 +7,12 @@ from numpy.random import Generator
 
 from hf_mt3.data.scores.barred import Barred
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
-from hf_mt3.metre.features import FIRST_DRUM, OFFSET, ONSET, PERIODS, PITCH, ROLE, VELOCITY
+from hf_mt3.metre.features import FIRST_DRUM, METRES, OFFSET, ONSET, PERIODS, PITCH, ROLE, VELOCITY
 
 _CLOCK_STEPS = 4
 """The tempo changes this often in a beat."""
+_SLOWEST_BEAT, _SLOWEST_DOTTED_BEAT = 1.45, 1.15
+"""In seconds. Where a beat in three parts is slower, listeners count its parts, as in a waltz."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
     pedal = (
         _pedal(table, downbeats, rng) if not (has_drums or is_one_line) and rng.random() < 0.45 else np.zeros((0, 2))
     )
-    steps = _step_seconds(_period(score, table, rng) * score.pace[beats], downbeats, freedom, rng)
+    is_compound = score.metres[first_beat] >= 0 and METRES[score.metres[first_beat]][1]
+    period = _period(score, table, _SLOWEST_DOTTED_BEAT if is_compound else _SLOWEST_BEAT, rng)
+    steps = _step_seconds(period * score.pace[beats], downbeats, freedom, rng)
     periods = steps.reshape(-1, _CLOCK_STEPS).sum(1)
     fermatas = _hold_fermatas(table, downbeats, steps, rng) if not has_drums and rng.random() < 0.12 else np.zeros(0)
 
@@ -75,14 +79,15 @@ def _line_up(score: Barred, rng: Generator) -> np.ndarray:
     return score.table[(score.players == least) == (draw > 0.8 and not score.has_tempo)]
 
 
-def _period(score: Barred, table: np.ndarray, rng: Generator) -> float:
+def _period(score: Barred, table: np.ndarray, slowest: float, rng: Generator) -> float:
     """Many scores carry no tempo of their own, so it often follows from how short their notes are."""
     steps = np.diff(np.unique(table[:, ONSET].round(1)))
     shortest = np.percentile(steps, 30) if len(steps) else 0.5
     period = score.period * rng.lognormal(0, 0.05 if score.has_tempo else 0.15)
     if not score.has_tempo and rng.random() < 0.6:
         period = 0.7 * (0.35 / shortest) ** 0.4 * rng.lognormal(0, 0.3)
-    return float(np.clip(period, max(PERIODS[0], 0.06 / shortest), PERIODS[-3]))
+    period = max(period, PERIODS[0], 0.06 / shortest)
+    return float(period if period < slowest else slowest * rng.uniform(0.7, 1))  # Clipping would favour one tempo.
 
 
 def _step_seconds(periods: np.ndarray, downbeats: np.ndarray, freedom: float, rng: Generator) -> np.ndarray:
