@@ -76,7 +76,8 @@ def test_fermatas_leave_the_bars_in_place(write):
     phrase = [tonic, (52, 55, 64, 72), subdominant, (52, 55, 67, 72), (53, 57, 62, 74), dominant, tonic]
     starts = [beat for beat in range(33) if beat % 8 != 7]
     spans = pairwise(map(seconds, starts))
-    score = write([Note(start, end - 0.03, it) for (start, end), chord in zip(spans, phrase * 4) for it in chord], {})
+    notes = [Note(start, end - 0.03, it) for (start, end), chord in zip(spans, phrase * 4) for it in chord]
+    score = write(notes, {"first_downbeat": 0.5})  # These chords would also make sense with half a bar's upbeat.
     marked = [number for number, bar in enumerate(score.iter("measure"), 1) if bar.find(".//fermata") is not None]
     assert marked == [2, 4, 6, 8] and len(list(score.iter("measure"))) == 8 and score.findtext(".//beats") == "4"
 

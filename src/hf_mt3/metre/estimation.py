@@ -22,6 +22,8 @@ _LEAST_CLARITY = 0.3
 _LONGEST_EIGHTH = 0.31
 """In seconds. Five or seven beats that are faster are written as eighths."""
 _SLOWEST_EIGHTH = 0.48
+_SLOWEST_DOTTED_BEAT = 1.3
+"""In seconds. Listeners count the three parts of a slower one, as in a waltz."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ def _beats(events: Events, corrections: Corrections) -> Beats | None:
         found = search_beats(events, metres, guide, odd_bars=corrections.time_signature is None)
         clarity = np.nanmean(1 / (1 + np.exp(-events.at(found.times, events.beats, np.nan))))
         if len(found.times) >= _LEAST_BEATS and (corrections.concern_bars or clarity > _LEAST_CLARITY):
+            found = found if corrections.time_signature else _as_counted(found)
             found = _covering(Beats(steadied(found.times), found.places, found.metres), events)
             if corrections.first_downbeat is None:
                 return found
@@ -86,6 +89,15 @@ def _beats(events: Events, corrections: Corrections) -> Beats | None:
         return None
     times = _constant_beats(events, period or 60 / DEFAULT_TEMPO, corrections.first_downbeat)
     return _in_regular_bars(events, times, metres, corrections.first_downbeat)
+
+
+def _as_counted(beats: Beats) -> Beats:
+    """Dotted beats that are too slow to be counted become bars of three."""
+    all_dotted = all(is_compound for _, is_compound in beats.metres)
+    if not all_dotted or np.median(np.diff(beats.times)) <= _SLOWEST_DOTTED_BEAT:
+        return beats
+    parts = np.arange(3 * len(beats.times) - 2)
+    return Beats(Grid(beats.times).seconds(parts / 3), parts % 3, [(3, False)] * len(parts))
 
 
 def _length_of_eighths(events: Events, signature: TimeSignature | None) -> float | None:

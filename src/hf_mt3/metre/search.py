@@ -17,19 +17,23 @@ Metre = tuple[int, bool]
 _TEMPO_STEP = 0.025
 """Between the natural logarithms of neighbouring tempi."""
 _LEAST_CHANCE = 0.02
-"""An event, a tempo or a metre with less is not considered."""
+"""An event, a tempo, a metre or a fermata with less is not considered."""
 _EARLIER_EVENTS = 14
+_SPARE_ANCHOR_EVERY = 5
+"""Some unlikely events are considered too, so that a steady beat can cross a long syncopated passage."""
 _SUREST = 5.0
 _EMPTY_BEAT = 0.7
 _PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
 _USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
 """Each event costs this much for the square of the octaves between the period and a usual one."""
-_TEMPO_CHANGE = (6.0, 300.0)
+_TEMPO_CHANGE = (6.0, 600.0)
 _TIMING = (0.14, 0.025)
 """A beat's spread, as a share of its length. Each pair of values is for free playing, and for strict time."""
-_JUMP = (7.0, 60.0)
+_JUMP = (7.0, 90.0)
 """The cost of starting afresh, at any tempo and place in time."""
-_ODD_BAR = (10.0, 24.0)
+_ODD_BAR = (10.0, 36.0)
+_MANNER_EVENTS = 100
+"""Strictness is averaged over so many on each side, or a change of tempo would move to where it is cheapest."""
 _NEW_METRE = 7.0
 _GUIDE_OCTAVES = 0.3
 _LONGEST_HELD_BEATS = 4
@@ -59,7 +63,8 @@ class _Lattice:
 
     def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
         logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _SUREST)
-        anchors = np.flatnonzero(logits >= min(np.log(_LEAST_CHANCE), np.median(logits)))
+        is_likely = logits >= min(np.log(_LEAST_CHANCE), np.median(logits))
+        anchors = np.flatnonzero(is_likely | (np.arange(len(logits)) % _SPARE_ANCHOR_EVERY == 0))
         self.times = events.times[anchors]
         self.periods, period_fits = _periods(events, guide)
         self.metres = [metre for metre in metres for _ in range(metre[0])]
@@ -76,11 +81,13 @@ class _Lattice:
         self.emissions = (
             logits[anchors, None] - np.logaddexp(0, np.where(self.places == 0, -downbeats, downbeats))
         ).astype(np.float32)
+        self.strictness = _running_mean(events.strict, _MANNER_EVENTS)[anchors]
         self.timing, self.change, self.jump, self.odd_bar = (
-            np.interp(events.strict[anchors], (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP, _ODD_BAR)
+            np.interp(self.strictness, (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP, _ODD_BAR)
         )
         self.odd_bar += 0 if odd_bars else np.inf
-        self.holds = np.log(events.fermata[anchors] + 1e-4)
+        fermatas = events.fermata[anchors]
+        self.holds = np.where(fermatas < _LEAST_CHANCE, -np.inf, np.log(fermatas.clip(_LEAST_CHANCE)))
 
         shape = len(self.periods), len(self.places)
         self.recent = np.full((_EARLIER_EVENTS, *shape), -np.inf, np.float32)
@@ -101,7 +108,9 @@ class _Lattice:
         sources = np.arange(anchor - 1, max(-1, anchor - 1 - _EARLIER_EVENTS), -1)
         gaps = (self.times[anchor] - self.times[sources])[:, None] / self.periods
         beats = np.maximum(1, np.round(gaps))
-        misfit = np.minimum(0.5 * np.square((gaps - beats) / self.timing[anchor]) / beats, self.jump[anchor])
+        # In free playing the errors of successive beats add up. In strict time they do not.
+        variance = np.square(self.timing[anchor]) * beats ** (1 - self.strictness[anchor])
+        misfit = np.minimum(0.5 * np.square(gaps - beats) / variance, self.jump[anchor])
         scores = -misfit - _EMPTY_BEAT * (beats - 1) - self.jump[anchor] * (gaps < 0.5)
 
         held = np.arange(1.0, _LONGEST_HELD_BEATS + 1)[:, None].repeat(len(self.periods), axis=1)
@@ -178,6 +187,12 @@ class _Lattice:
         states = states[::-1]
         times = np.interp(np.arange(numbers[0], 1), numbers, times)
         return Beats(times, self.places[states], [self.metres[state] for state in states])
+
+
+def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    sums, places = np.append(0, np.cumsum(values)), np.arange(len(values))
+    first, end = np.maximum(places - reach, 0), np.minimum(places + reach + 1, len(values))
+    return (sums[end] - sums[first]) / (end - first)
 
 
 def _periods(events: Events, guide: float | None) -> tuple[np.ndarray, np.ndarray]:
