@@ -21,6 +21,7 @@ from transformers import AutoModel, GenerationMixin
 from transformers.modeling_outputs import BaseModelOutput
 
 import hf_mt3
+from hf_mt3.devices import has_bfloat16
 from hf_mt3.events.vocabulary import END
 from hf_mt3.inference.fast_copy import inference_copy
 from hf_mt3.inference.search.continuous_batching import GreedySearch
@@ -153,17 +154,18 @@ def compare(systems: list[str]) -> None:
         print(f"mt3-infer: {peer['tokens'] / peer['seconds']:.0f} tokens a second, {peer['peak_mb']} MB")
 
     results = measure(systems, JOBS * arguments.repeats)
-    full, half = matmul_peak(torch.float32), matmul_peak(torch.bfloat16)
+    fastest = torch.bfloat16 if has_bfloat16(torch.device("cpu")) else torch.float32
+    full, best = matmul_peak(torch.float32), matmul_peak(fastest)
     seconds = {system: [results[job, system][0] for job in JOBS] for system in systems}
     rows = {system: [row for job in JOBS for row in results[job, system][1]] for system in systems}
     tokens = sum(map(len, rows[systems[0]]))
     flops = needed_flops(tokens)
 
-    print(f"{torch.get_num_threads()} threads; GFLOP/s: float32 {full / 1e9:.0f}, bfloat16 {half / 1e9:.0f}\n")
+    print(f"{torch.get_num_threads()} threads; GFLOP/s: float32 {full / 1e9:.0f}, at best {best / 1e9:.0f}\n")
     print_row("System", *(job[0].stem for job in JOBS), "x first", "Tokens/s", "Rows as first", "Of peak", "Peak MB")
     print_row(*["---"] * (6 + len(JOBS)))
     for system in systems:
-        total, peak = sum(seconds[system]), full if system in ("stock", "float32") else half
+        total, peak = sum(seconds[system]), full if system in ("stock", "float32") else best
         print_row(
             system,
             *(f"{value:.2f}" for value in (*seconds[system], sum(seconds[systems[0]]) / total)),
