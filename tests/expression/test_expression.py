@@ -7,6 +7,7 @@ import pytest
 from helpers import DEMO, tiny_model, tones
 
 from hf_mt3 import InputError, Note, Transcriber, Transcription, load_audio, score_notes
+from hf_mt3.music.notes import trim_overlaps
 
 RATE = 16_000
 
@@ -59,6 +60,18 @@ def test_pedal_is_changed_with_each_bar_and_notes_end_with_their_keys(tmp_path):
         result.save(tmp_path / f"a{ending}")
     assert [it.value for it in mido.MidiFile(tmp_path / "a.mid") if it.is_cc(64)] == [127, 0] * 8
     assert (tmp_path / "a.musicxml").read_text().count("<pedal ") == 9
+
+
+def test_pedal_is_found_under_a_tune_whose_notes_fade_before_it_comes_up():
+    eighth, bar, notes = 0.36, 2.88, []
+    for number, root in enumerate((48, 53, 43, 48) * 2):
+        played = [(step, root + above, 2.5) for step, above in enumerate((0, 7, 12, 16, 19, 16, 12, 7))]
+        played += [(step, root + above, 1.5) for step, above in zip((0, 2, 4, 6), (28, 31, 33, 35))]
+        for step, pitch, fades_after in played:
+            onset = bar * number + eighth * step
+            notes.append(Note(onset, min(onset + fades_after, bar * (number + 1)), pitch))
+    presses = Transcription.from_notes(trim_overlaps(notes), pedal=True)["pedal"]
+    assert sum(up - down for down, up, *_ in presses) > 0.85 * 8 * bar
 
 
 def test_dry_playing_gets_no_pedal_and_nothing_changes_without_the_option():

@@ -49,7 +49,8 @@ def metre_example(score: Barred, rng: Generator) -> dict[str, np.ndarray | int] 
     pedal_is_down = ((presses < ends[:, None] - 0.05) & (ends[:, None] - 0.05 < lifts)).any(1)
     pedal_lifts = np.zeros(len(times), bool)
     pedal_lifts[np.abs(times[:, None] - lifts[lifts < times[-1]]).argmin(0)] = True
-    manner = np.stack([np.full(len(times), performance.is_strict), is_held, pedal_is_down, pedal_lifts], axis=1)
+    pedal = np.where(performance.rings_as_written, IGNORED, [pedal_is_down, pedal_lifts])
+    manner = np.stack([np.full(len(times), performance.is_strict), is_held, *pedal], axis=1)
 
     def padded(values: np.ndarray, value: float = IGNORED) -> np.ndarray:
         return np.concatenate([values, np.full((EVENTS - len(values), *values.shape[1:]), value, values.dtype)])

@@ -34,7 +34,7 @@ class _Genre:
 
 _GENRES = (
     _Genre(0.21, "folk", ("plain",), (4, 4, 4, 3), (80, 152), drums=0.05, alone=0.3),
-    _Genre(0.09, "folk", ("plain", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
+    _Genre(0.09, "folk", ("waltz", "waltz", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
     _Genre(0.08, "folk", ("dance",), (4, 4, 4, 4, 3, 3, 2), (76, 150), drums=0.05, alone=0.4),
     _Genre(0.06, "folk", ("jig",), (2, 2, 2, 2, 3, 4), (70, 135), alone=0.4),
     _Genre(0.03, "pop", ("jig",), (2, 2, 4), (52, 78), drums=0.4),

@@ -15,11 +15,11 @@ Timed = list[tuple[float, float, int]]
 _CELLS = {
     "plain": ("x---",) * 9 + ("x-x-", "x-------", "x-----x-", "x--x"),
     "dance": ("x-x-",) * 6 + ("x---",) * 4 + ("x--x", "x-----x-", "x-xx", "xxxx"),
+    "waltz": ("x-------x---",) * 5 + ("x---x---x---", "x-----------", "x-----x-x---", "x---x-------", "x-------x-x-"),
     "pop": ("x-x-", "x-x-", "xxxx", "x-xx", "xxx-", "xx-x", "x--x--x-", "--x-", "-xxx", "-x-x", "x---", "xx--"),
     "pop eighths": ("x-x-",) * 4 + ("--x-", "--x-", "x---", "x---", "x-x---x-", "x--x--x-"),
     "jig": ("x-x-x-",) * 5 + ("x---x-",) * 4 + ("x-----", "x--xx-", "x-xxx-"),
 }
-STYLES = tuple(_CELLS)
 _UPBEATS, _JIG_UPBEATS = (0, 0, 0, 4, 4, 2), (0, 0, 0, 0, 2, 2, 2, 2, 4, 6)
 """In steps."""
 

@@ -13,6 +13,7 @@ _CLOCK_STEPS = 4
 """The tempo changes this often in a beat."""
 _SLOWEST_BEAT, _SLOWEST_DOTTED_BEAT = 1.45, 1.15
 """In seconds. Where a beat in three parts is slower, listeners count its parts, as in a waltz."""
+_RINGING_ONSETS, _RINGING_SHARE = 4, 0.1
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Performance:
     pedal: np.ndarray
     """[presses, 2]: when the sustain pedal goes down and up."""
     is_strict: bool
+    rings_as_written: bool
+    """Then its notes sound as if the pedal were down, whether it is or not."""
 
 
 def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> Performance | None:
@@ -43,6 +46,7 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
     is_strict = rng.random() < (0.9 if has_drums else 0.65 if score.has_tempo else 0.3)
     freedom = 0.0 if is_strict else rng.uniform(0.1, 0.55 if score.has_tempo else 1)
 
+    rings = _rings(table)
     _articulate(table, downbeats, rng)
     pedal = (
         _pedal(table, downbeats, rng) if not (has_drums or is_one_line) and rng.random() < 0.45 else np.zeros((0, 2))
@@ -67,7 +71,16 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
     table[:, ONSET] += rng.normal(0, jitter, len(table))
     table = _misheard(table, rng) if is_sung or rng.random() < 0.4 else table
     table = table[np.argsort(table[:, ONSET], kind="stable")]
-    return Performance(table, seconds(np.arange(len(downbeats))), periods, seconds(fermatas), seconds(pedal), is_strict)
+    beat_times = seconds(np.arange(len(downbeats)))
+    return Performance(table, beat_times, periods, seconds(fermatas), seconds(pedal), is_strict, rings)
+
+
+def _rings(table: np.ndarray) -> bool:
+    """Whether notes that were struck one after another often sound together, as in a broken chord that is held."""
+    onsets, firsts = np.unique(table[:, ONSET].round(2), return_index=True)
+    ends = np.sort(np.maximum.reduceat(table[:, OFFSET], firsts))
+    sounding = np.arange(1, len(onsets) + 1) - np.searchsorted(ends, onsets + 0.05)
+    return bool(np.mean(sounding >= _RINGING_ONSETS) > _RINGING_SHARE)
 
 
 def _line_up(score: Barred, rng: Generator) -> np.ndarray:
