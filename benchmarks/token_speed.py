@@ -154,8 +154,8 @@ def compare(systems: list[str]) -> None:
         print(f"mt3-infer: {peer['tokens'] / peer['seconds']:.0f} tokens a second, {peer['peak_mb']} MB")
 
     results = measure(systems, JOBS * arguments.repeats)
-    fastest = torch.bfloat16 if has_bfloat16(torch.device("cpu")) else torch.float32
-    full, best = matmul_peak(torch.float32), matmul_peak(fastest)
+    full = matmul_peak(torch.float32)
+    best = matmul_peak(torch.bfloat16) if has_bfloat16(torch.device("cpu")) else full
     seconds = {system: [results[job, system][0] for job in JOBS] for system in systems}
     rows = {system: [row for job in JOBS for row in results[job, system][1]] for system in systems}
     tokens = sum(map(len, rows[systems[0]]))
