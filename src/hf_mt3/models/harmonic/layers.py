@@ -45,8 +45,11 @@ class NeighbourGathering(Gathering):
         super().__init__(_HEARD_ROWS)
 
     def pick(self, values: Tensor) -> Tensor:
-        is_slow_to_learn = values.requires_grad and values.device.type == "cpu"
-        return _PickNeighbours.apply(values) if is_slow_to_learn else super().pick(values)
+        return _PickNeighbours.apply(values) if _learns_on_a_cpu(values) else super().pick(values)
+
+
+def _learns_on_a_cpu(values: Tensor) -> bool:
+    return values.requires_grad and values.device.type == "cpu"
 
 
 class _PickNeighbours(torch.autograd.Function):
@@ -90,6 +93,43 @@ class Convolution(nn.Module):
         return _convolved(cells, self.weight, self.bias, self.kernel, self.dilation, self.stride)
 
 
+class TimeConvolution(Convolution):
+    """Over a cell's own frame, and the ones that lie `dilation` frames before and after it."""
+
+    def __init__(self, inputs: int, outputs: int, dilation: int) -> None:
+        super().__init__(inputs, outputs, (3, 1), dilation)
+
+    def forward(self, cells: Tensor) -> Tensor:
+        if _learns_on_a_cpu(cells) and not torch.is_autocast_enabled("cpu"):
+            return _ConvolveInTime.apply(cells, self.weight, self.bias, self.dilation)
+        return super().forward(cells)
+
+
+class _ConvolveInTime(torch.autograd.Function):
+    """Its gradients are matrix products. With AVX2, oneDNN's own take a third of a step."""
+
+    @staticmethod
+    def forward(context: Any, cells: Tensor, matrix: Tensor, bias: Tensor, dilation: int) -> Tensor:
+        context.save_for_backward(cells, matrix)
+        context.dilation = dilation
+        return _convolved(cells, matrix, bias, (3, 1), dilation)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        (cells, matrix), shift = context.saved_tensors, context.dilation * NUM_PITCHES
+        taps, inputs, outputs = matrix.chunk(3, dim=1), cells.flatten(1, 2), gradient.flatten(1, 2)
+        earlier, later = slice(None, -shift), slice(shift, None)
+        rows = ((earlier, later), (slice(None), slice(None)), (later, earlier))  # What each tap reads and writes.
+
+        for_cells, for_taps = outputs @ taps[1], [torch.zeros_like(tap) for tap in taps]
+        for segment in range(len(cells)):
+            for tap, for_tap, (read, written) in zip(taps, for_taps, rows):
+                for_tap.addmm_(outputs[segment, written].T, inputs[segment, read])
+                if read != written:
+                    for_cells[segment, read].addmm_(outputs[segment, written], tap)
+        return for_cells.view_as(cells), torch.cat(for_taps, dim=1), outputs.sum((0, 1)), None
+
+
 class CellLinear(nn.Linear):
     """A linear layer on cells, computed as a convolution: on a CPU, that has the faster backward pass."""
 
@@ -113,7 +153,7 @@ class HarmonicBlock(nn.Module):
         super().__init__()
         size, narrow = config.hidden_size, config.neighbour_size
         self.norm = nn.LayerNorm(size)
-        self.time = Convolution(size, 2 * size, (3, 1), dilation)
+        self.time = TimeConvolution(size, 2 * size, dilation)
         self.shown = CellLinear(size, 2 * narrow)
         self.gather = NeighbourGathering()
         self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, 2 * size)
