@@ -31,7 +31,7 @@ _RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59,
 
 KINDS = {
     "piano": 0.08, "guitar": 0.06, "ensemble": 0.11, "singing": 0.05, "band": 0.14, "song": 0.12, "orchestra": 0.06,
-    "mix": 0.27, "drums": 0.02, "soloist": 0.05, "synthesiser": 0.01, "noise": 0.03,
+    "mix": 0.24, "drums": 0.02, "soloist": 0.05, "repeats": 0.03, "synthesiser": 0.01, "noise": 0.03,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
@@ -137,8 +137,6 @@ class Arranger:
         if parts := self._excerpt(rng, lambda classes: "piano" in classes and "drums" not in classes, 0.15):
             return [given_to(program, max(parts, key=len))]
         low = int(rng.integers(42, 62))
-        if rng.random() < 0.08:
-            return [given_to(program, song.repeated_notes(low, low + 18, fastest=0.058))]
         return [given_to(program, song.guitar() if rng.random() < 0.65 else song.melody(low, low + 22))]
 
     def _ensemble(self, rng: Generator) -> Parts:
@@ -157,9 +155,15 @@ class Arranger:
         song = Song(self.seconds, rng, tempo=rng.uniform(15, 50) if rng.random() < 0.3 else None)
         low, high = playable_range(program)
         backing = [given_to(0, song.block_chords(False))] * (rng.random() < 0.25)
-        low, high = max(low, 28), min(high, 90)
-        line = song.repeated_notes(low, high, fastest=0.075) if rng.random() < 0.15 else song.melody(low, high)
-        return [given_to(program, line), *backing]
+        return [given_to(program, song.melody(max(low, 28), min(high, 90))), *backing]
+
+    def _repeats(self, rng: Generator) -> Parts:
+        """Fast repeats of a pitch, which other music has too few of to tell them from a vibrato."""
+        song, is_struck = Song(self.seconds, rng), rng.random() < 0.5
+        program = pick(rng, (*_GUITARS, 0, 12, 33, 38, 81) if is_struck else (*SOLOISTS, 48, 73, 73))
+        low, high = playable_range(program)
+        line = song.repeated_notes(max(low, 28), min(high, 90), fastest=0.058 if is_struck else 0.075)
+        return [given_to(program, line), *line_ups.film_score(song, rng)[: pick(rng, (0, 0, 1, 3))]]
 
     def _synthesiser(self, rng: Generator) -> Parts:
         """A bare line: a bass that may be a mere sine, or a slow lead that may slide."""

@@ -14,7 +14,7 @@ from hf_mt3.data.synthesis.dsp import gain, pick, rms
 from hf_mt3.data.synthesis.excerpts import draw_excerpt
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.orchestration import Parts
-from hf_mt3.data.synthesis.performance import perform
+from hf_mt3.data.synthesis.performance import perform, sequence
 from hf_mt3.data.synthesis.rendering import Rendering, render_parts
 from hf_mt3.errors import InputError, check_choice
 from hf_mt3.files import StrPath, atomic_file
@@ -26,6 +26,7 @@ _OVER_MUSIC = {"singing-over-music": ("singing",), "drums-over-music": ("singing
 """Kinds of piece with real music in them, and the classes whose notes are then still all known."""
 _RECORDING_CHANCE = 0.17
 _BLEED_CHANCE = 0.06
+_SEQUENCED_CHANCE = 0.2
 
 
 def render_corpus(
@@ -86,4 +87,6 @@ class Studio:
         return draw_excerpt(pick(rng, pick(rng, folders)), self.arranger.seconds, rng)
 
     def _rendered(self, parts: Parts, rng: Generator, *recorded: Stem) -> Rendering:
-        return render_parts(parts and perform(parts, rng), self.library, self.arranger.seconds, rng, recorded)
+        if parts:
+            parts = sequence(parts) if rng.random() < _SEQUENCED_CHANCE else perform(parts, rng)
+        return render_parts(parts, self.library, self.arranger.seconds, rng, recorded)

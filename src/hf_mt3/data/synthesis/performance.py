@@ -1,6 +1,8 @@
 """From a score's exact notes to a person's: rubato, loose timing, dynamics, articulation and pedal."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -8,6 +10,10 @@ from numpy.random import Generator
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note, single_line, trim_overlaps
+
+_STRUCK = ("piano", "chromatic_percussion", "guitar", "singing", "drums")
+_LONGEST_BREAK = 0.09
+"""In seconds, that any other player leaves before repeating a pitch."""
 
 
 def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
@@ -39,8 +45,14 @@ def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
         )
         if class_name(part[0].instrument) == "piano" and rng.random() < 0.55:
             notes = _pedalled(notes, rng)
-        performed.append(_separated(notes, rng))
+        longest_break = 0.0 if class_name(part[0].instrument) in _STRUCK else _LONGEST_BREAK
+        performed.append(_separated(notes, partial(rng.uniform, 0, longest_break)))
     return performed
+
+
+def sequence(parts: list[list[Note]]) -> list[list[Note]]:
+    """The parts as a sequencer plays them: exactly in time, and with no break before a repeated pitch."""
+    return [_separated(sorted(part), lambda: 0.0) for part in parts]
 
 
 def _under_a_higher_note(notes: list[Note]) -> np.ndarray:
@@ -60,14 +72,13 @@ def _pedalled(notes: list[Note], rng: Generator) -> list[Note]:
     return [replace(note, offset=max(note.offset, changes[i])) if down[i] else note for note, i in zip(notes, spans)]
 
 
-def _separated(notes: list[Note], rng: Generator) -> list[Note]:
-    """Without doubled notes, and with the break that a wind or string player leaves before repeating a pitch."""
-    struck = class_name(notes[0].instrument) in ("piano", "chromatic_percussion", "guitar", "singing", "drums")
+def _separated(notes: list[Note], draw_break: Callable[[], float]) -> list[Note]:
+    """Without doubled notes, and with a break before each repeated pitch."""
     kept, next_onset = [], dict[int, float]()
     for note in reversed(trim_overlaps(notes)):
         room = next_onset.get(note.pitch, np.inf) - note.onset
         if room > 0.05:
-            gap = 0 if struck else min(rng.uniform(0.015, 0.09), room / 3)
+            gap = min(draw_break(), room / 3)
             kept.append(replace(note, offset=min(note.offset, note.onset + room - gap)))
             next_onset[note.pitch] = note.onset
     return kept[::-1]

@@ -49,11 +49,15 @@ class HarmonicReader(NoteReader):
         self._earlier = known[-_REMEMBERED_NOTES:].copy()
 
         (new_hits, new_notes), (hits, notes) = map(_hits_and_notes, (new, known))
-        found = self._pitched_notes(new_notes, notes) if len(new_notes) and self.line_up.allowed.any() else []
-        evidence = passage_evidence(hits["onset"], log_odds_of(hits), self.settings)
-        if len(new_hits) and self.line_up.allows_drums and (evidence >= self.settings.track_cost or not len(notes)):
-            found += self._drum_notes(new_hits, hits)
-        return found
+        for_drums = self._evidence(hits) if self.line_up.allows_drums else -np.inf
+        for_pitches = self._evidence(notes) if self.line_up.allowed.any() else -np.inf
+        # A clip may be too short for either to reach the cost of a track. Then the clearer one is what it holds.
+        enough = np.clip(max(for_drums, for_pitches), 0, self.settings.track_cost)
+        found = self._pitched_notes(new_notes, notes) if len(new_notes) and for_pitches >= enough else []
+        return found + (self._drum_notes(new_hits, hits) if len(new_hits) and for_drums >= enough else [])
+
+    def _evidence(self, notes: np.ndarray) -> float:
+        return passage_evidence(notes["onset"], log_odds_of(notes), self.settings)
 
     def _pitched_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
         players, full_force = find_players(known, self.line_up, self.settings), self._full_force(known)
