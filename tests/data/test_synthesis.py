@@ -1,5 +1,6 @@
 from ctypes.util import find_library
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import soundfile
 from helpers import tones
 
-from hf_mt3 import InputError, Note, load_corpus, render
+from hf_mt3 import InputError, Note, load_corpus, read_notes, render
 
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
@@ -86,3 +87,14 @@ def test_speaker_is_made_to_sing_at_pitch(tmp_path):
     pairs = [[render(notes, sounds, seed=seed).stems[0].waveform for sounds in (tmp_path, None)] for seed in range(4)]
     assert any(not np.allclose(spoken[:16_000], synthetic[:16_000]) for spoken, synthetic in pairs)
     assert all(strength(spoken, 0.9, 55) > 2 * strength(spoken, 0.9, 58) for spoken, _ in pairs)
+
+
+def test_corpus_has_fast_repeats_with_and_without_a_break(cli, tmp_path):
+    assert cli("render", "--only", "repeats", "--hours", 0.04, "-o", tmp_path)[0] == 0
+    breaks = []
+    for file in tmp_path.glob("*.mid"):
+        pairs = pairwise(sorted(read_notes(file), key=lambda note: (note.program, note.pitch, note.onset)))
+        fast = [b.onset - a.offset for a, b in pairs if a.pitch == b.pitch and 0 < b.onset - a.onset < 0.25]
+        assert len(fast) > 10
+        breaks.append(np.median(fast))
+    assert min(breaks) < 0.015 < max(breaks)

@@ -12,6 +12,8 @@ from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note, single_line, trim_overlaps
 
 _STRUCK = ("piano", "chromatic_percussion", "guitar", "singing", "drums")
+_SUBITO_CHANCE = 0.15
+"""Of a sudden change between soft and loud."""
 _LONGEST_BREAK = 0.09
 """In seconds, that any other player leaves before repeating a pitch."""
 
@@ -23,6 +25,8 @@ def perform(parts: list[list[Note]], rng: Generator) -> list[list[Note]]:
     rubato = 0 if any(part[0].is_drum for part in parts) else rng.uniform(0, 0.15)
     clock = np.append(0, np.cumsum(0.1 * np.exp(rubato * wander(rng, len(score_time) - 1, 15))))
     dynamics = rng.uniform(2, 14) * wander(rng, len(score_time), 30)
+    if rng.random() < _SUBITO_CHANCE:
+        dynamics += pick(rng, (-1, 1)) * rng.uniform(15, 45) * np.sign(score_time - rng.uniform(0, end))
 
     performed = []
     for part in parts:
