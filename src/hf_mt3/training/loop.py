@@ -93,6 +93,9 @@ def train(recipe: str, **settings: Any) -> Path:
             run.save_model(finished_model(model, plan), processor)
         if plan.push_to_hub:
             push_folder(run.path, plan.push_to_hub)
+    # If the wrapper outlived the process group, it would free that while holding the GIL, which Gloo's threads need.
+    del wrapped
+    accelerator.free_memory()
     accelerator.end_training()
     return run.path
 
