@@ -153,16 +153,14 @@ class Arranger:
     def _soloist(self, rng: Generator) -> Parts:
         program = pick(rng, (*SOLOISTS, 32, 33, 33, 34, 35, 38, 38, 39, 39, 16, 19, 22, 73, 73, 80, 80, 81, 11, 12))
         song = Song(self.seconds, rng, tempo=rng.uniform(15, 50) if rng.random() < 0.3 else None)
-        low, high = playable_range(program)
         backing = [given_to(0, song.block_chords(False))] * (rng.random() < 0.25)
-        return [given_to(program, song.melody(max(low, 28), min(high, 90))), *backing]
+        return [given_to(program, song.melody(*_solo_range(program))), *backing]
 
     def _repeats(self, rng: Generator) -> Parts:
         """Fast repeats of a pitch, which other music has too few of to tell them from a vibrato."""
         song, is_struck = Song(self.seconds, rng), rng.random() < 0.5
         program = pick(rng, (*_GUITARS, 0, 12, 33, 38, 81) if is_struck else (*SOLOISTS, 48, 73, 73))
-        low, high = playable_range(program)
-        line = song.repeated_notes(max(low, 28), min(high, 90), fastest=0.058 if is_struck else 0.075)
+        line = song.repeated_notes(*_solo_range(program), fastest=0.058 if is_struck else 0.075)
         return [given_to(program, line), *line_ups.film_score(song, rng)[: pick(rng, (0, 0, 1, 3))]]
 
     def _synthesiser(self, rng: Generator) -> Parts:
@@ -221,6 +219,11 @@ class Arranger:
         if rng.random() >= chance:
             return []
         return self._excerpt(rng, lambda classes: classes == {"drums"}, 0.25) or [song.drums()]
+
+
+def _solo_range(program: int) -> tuple[int, int]:
+    low, high = playable_range(program)
+    return max(low, 28), min(high, 90)
 
 
 @lru_cache(maxsize=4096)
