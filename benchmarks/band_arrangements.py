@@ -27,6 +27,8 @@ def played(file: Path, soundfont: str, start: float) -> np.ndarray:
         if (count := round(min(now, start + SECONDS) * RATE) - frames) > 0:
             chunks.append(synth.get_samples(count).reshape(-1, 2).mean(1))
             frames += count
+        if now >= start + SECONDS:
+            break
         if message.type in ("note_on", "note_off"):
             synth.noteon(message.channel, message.note, message.velocity * (message.type == "note_on"))
         elif message.type == "program_change":

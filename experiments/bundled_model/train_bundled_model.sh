@@ -14,6 +14,7 @@ train() { python "$here/../../examples/train.py" --skip_bad_files "$@"; }
 export MALLOC_MMAP_THRESHOLD_=2000000000 MALLOC_TRIM_THRESHOLD_=4000000000
 
 [ -d sounds/train/drums ] || python "$here/fetch_sounds.py" sounds
+[ -d sounds/train/95-sonivox ] || python "$here/sample_synthesisers.py" sounds/train
 [ -d sounds/train/recordings ] || python "$here/label_recordings.py" "$recordings" sounds --piano-model mt3
 render() { hf-mt3 render "$midi" --sounds sounds/train "$@"; }
 render --hours 40 --seed 22 -o music

@@ -19,8 +19,8 @@ _SOLO_RANGES = {
 }  # fmt: skip
 _CLASS_RANGES = {"bass": (24, 62), "guitar": (38, 88), "chromatic_percussion": (53, 100), "singing": (41, 81)}
 SOLOISTS = (*_SOLO_RANGES, 40, 40, 40, 40, 41, 42, 42, 56, 57, 65, 65, 66, 68, 70, 70, 70, 71, 71, 71, 73, 73)
-# Their pitch is unclear, or is not the written one.
-_UNCLEAR = (14, 31, 47, 55, 86, 87)
+UNCLEAR_PITCH = (14, 31, 47, 55, 86, 87)
+"""Programs whose pitch is hard to hear, or is not the written one."""
 _CASTING = {name: class_name(its[0]) for name, its in FINE_INSTRUMENTS.items() if class_name(its[0]) != "singing"}
 # Halfway between an equal share for each instrument and for each class.
 _CASTING_SHARES = np.array([list(_CASTING.values()).count(its_class) ** -0.5 for its_class in _CASTING.values()])
@@ -51,7 +51,7 @@ def recast(part: list[Note], rng: Generator) -> list[Note]:
     middle = float(np.median([note.pitch for note in part]))
     while True:
         name = rng.choice(list(_CASTING), p=_CASTING_SHARES)
-        program = pick(rng, [program for program in FINE_INSTRUMENTS[name] if program not in _UNCLEAR])
+        program = pick(rng, [program for program in FINE_INSTRUMENTS[name] if program not in UNCLEAR_PITCH])
         low, high = playable_range(program)
         # A bass line stays low, and other lines may move by an octave.
         shifts = [shift for shift in (0, 12, -12)[: 1 if middle < 46 else 3] if low + 4 <= middle + shift <= high - 8]
@@ -68,6 +68,6 @@ def relative_of(program: int, rng: Generator) -> int:
     """Usually the same instrument, else another of its class; any clear one if it has no class."""
     if class_name(program) in ("other", "singing"):
         return pick(rng, (0, 4, 27, 48, 81, 89))
-    if program not in _UNCLEAR and rng.random() < 0.6:
+    if program not in UNCLEAR_PITCH and rng.random() < 0.6:
         return program
-    return pick(rng, [other for other in INSTRUMENT_CLASSES[class_name(program)] if other not in _UNCLEAR])
+    return pick(rng, [other for other in INSTRUMENT_CLASSES[class_name(program)] if other not in UNCLEAR_PITCH])
