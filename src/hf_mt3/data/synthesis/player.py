@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
 
 from hf_mt3.data.synthesis.dsp import (
     CONTROL_RATE,
@@ -41,7 +42,7 @@ class Manner:
     slide: float = 0.0
     """The chance that a slur is a slide through every pitch on the way."""
     tremolo: float = 0.0
-    """How far the loudness swings with the vibrato, as a flute's does."""
+    """How far the loudness swings with the vibrato, as a flute's does. That of the overtones swings further."""
     bend: float = 0.0
     """The chance that a long note is bent upwards. It stays one note."""
     contour: np.ndarray | None = None
@@ -93,7 +94,7 @@ def play(
     A note is dropped where no timbre reaches its pitch, and shortened where its sound dies first.
     """
     track, heard = np.zeros(length, np.float32), []
-    vibrato_rate, dynamic_range = rng.uniform(4, 7), rng.uniform(1.5, 2.2)
+    vibrato_rate, dynamic_range = rng.uniform(3.6, 7), rng.uniform(1.5, 2.2)
     # An echo within one period changes the harmonics' balance alike at every pitch, as the place of plucking does.
     echo_periods, echo = rng.uniform(0.08, 0.5), np.float32(pick(rng, (0, 1)) * rng.uniform(-0.4, 0.4))
     leaps, slides = _slurs(notes, manner, rng)
@@ -121,6 +122,8 @@ def play(
         if audible:
             if echo and (delay := round(echo_periods * RATE / float(hertz(note.pitch)))):
                 sound[delay:] += echo * sound[:-delay]
+            if manner.tremolo:
+                sound += _overtones(sound, note.pitch) * to_audio_rate(np.expm1(1.5 * manner.tremolo * swing))
             sound *= envelope
             add_at(track, note.onset - slide - (_rise_time(sound) if manner.glide and manner.swell else 0), sound)
             heard.append(replace(note, offset=note.onset + max(0.03, min(held, audible) - slide)))
@@ -137,6 +140,11 @@ def _slurs(notes: list[Note], manner: Manner, rng: Generator) -> tuple[list[int]
         if 0 < abs(leaps[index]) <= 9 and rng.random() < manner.slide:
             slides[index] = min(rng.uniform(0.06, 0.9), 0.5 * (previous.offset - previous.onset))
     return leaps, slides
+
+
+def _overtones(sound: np.ndarray, pitch: int) -> np.ndarray:
+    """Roughly: the sound without its mean over a third of a period."""
+    return sound - uniform_filter1d(sound, int(RATE / hertz(pitch) / 3) | 1)
 
 
 def _rise_time(sound: np.ndarray) -> float:
