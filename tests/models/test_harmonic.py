@@ -18,3 +18,12 @@ def test_gradients_written_for_a_cpu_are_autograds(frames, monkeypatch):
     by_hand = gradients()
     monkeypatch.setattr(layers, "_learns_on_a_cpu", lambda values: False)
     torch.testing.assert_close(by_hand, gradients())
+
+
+@pytest.mark.parametrize("settings", [{"format_version": 2}, {}])
+def test_probabilities_have_one_layout_in_every_format(settings):
+    model, spectra = HarmonicModel(HarmonicConfig(**settings)).eval(), torch.rand(1, 9, 296, 5)
+    rolls = model.probabilities(spectra)
+    shapes = {name: roll.shape[2:] for name, roll in rolls.items()}
+    assert shapes == {"onsets": (94,), "sounding": (88,), "traits": (94, 1), "cells": (88, 64), "voice": (88, 2)}
+    torch.testing.assert_close(rolls["onsets"], model(spectra).onset_logits.sigmoid())

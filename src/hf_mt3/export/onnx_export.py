@@ -17,6 +17,7 @@ from hf_mt3.files import StrPath, atomic_file
 from hf_mt3.metre.features import NUM_KEY_FEATURES
 from hf_mt3.models.harmonic.legacy import formats as legacy
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
+from hf_mt3.models.harmonic.networks import candidate_probabilities
 from hf_mt3.models.metre.modeling_metre import MetreModel
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, PATCH_FRAMES, PATCH_SIZE
 
@@ -40,7 +41,11 @@ class _HarmonicGraph(nn.Module):
         self.axes |= {name: {0: "notes"} for name in names.note_inputs + names.note_outputs}
 
     def forward(self, spectra: Tensor, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
-        return *self.model.probabilities(spectra).values(), *self.model.parts.probabilities(patches, attributes)
+        if self.model.config.is_legacy:
+            rolls = self.model.probabilities(spectra)
+        else:
+            rolls = candidate_probabilities(self.model.pitched(spectra), self.model.drums(spectra))
+        return *rolls.values(), *self.model.parts.probabilities(patches, attributes)
 
 
 class _MetreGraph(nn.Module):

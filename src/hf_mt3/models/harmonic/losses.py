@@ -5,16 +5,20 @@ from torch import Tensor
 from torch.nn import functional
 
 from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, NOT_SUNG, VOICES
+from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
 from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits, padded_rows
 from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.notes import DECIBELS_PER_DECADE
-from hf_mt3.rolls.harmonic.layout import is_drum
+from hf_mt3.rolls.harmonic.layout import NUM_LANES, is_drum
 from hf_mt3.rolls.harmonic.line_up import SAME_CLASS
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES
+from hf_mt3.rolls.rolls import NUM_PITCHES
 
 _VELOCITY_WEIGHT = 2.0
 _SOUNDING_WEIGHT = 0.2
+_CLASS_WEIGHT = 0.06
+_VOICE_ONSET_WEIGHT, _VOICE_SOUNDING_WEIGHT = 1.5, 4.0
 _STATE_WEIGHT = 1.0
 _NAME_WEIGHT = 0.4
 _PLAYER_WEIGHT = 1.5
@@ -22,6 +26,22 @@ _DRUM_WEIGHT = 0.15
 _FORCE_WEIGHT = 0.05
 _LATE_NOTE_WORTH = 0.35
 """A note at the wrong time is a mistake too, but a smaller one than a gap."""
+
+
+def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
+    mask, voice_mask = labels["lane_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
+    sung_onsets, sung_cells = labels["fine_onset_labels"][:, :, NUM_LANES:], labels["voice_labels"][..., 1]
+    return (
+        _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES))
+        + sounding_loss(rolls.sounding, labels["sounding_labels"], mask)
+        + _CLASS_WEIGHT * class_loss(rolls.classes, labels["instrument_labels"])
+        + _VOICE_ONSET_WEIGHT * onset_loss(rolls.voice[..., :-1], sung_onsets, voice_mask[..., None])
+        + _VOICE_SOUNDING_WEIGHT * sounding_loss(rolls.voice[..., -1], sung_cells, voice_mask)
+    )
+
+
+def drum_loss(rolls: DrumRolls, labels: dict[str, Tensor]) -> Tensor:
+    return _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES, NUM_LANES))
 
 
 def onset_loss(logits: Tensor, labels: Tensor, mask: Tensor) -> Tensor:
@@ -77,6 +97,12 @@ def balancing_weights(groups: Tensor, usual_size: int) -> Tensor:
 
 def cross_entropy(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits(logits, labels, weights, reduction="sum")
+
+
+def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[str, Tensor], lanes: slice) -> Tensor:
+    mask = labels["lane_mask"][:, None, lanes, None]
+    timing = onset_loss(onsets, labels["fine_onset_labels"][:, :, lanes], mask)
+    return timing + velocity_loss(velocities, *(labels[f"{name}_labels"][..., lanes] for name in ("velocity", "onset")))
 
 
 def _state_loss(logits: Tensor, states: Tensor) -> Tensor:

@@ -19,20 +19,21 @@ from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
 from hf_mt3.models.harmonic.layers import Convolution
 from hf_mt3.models.harmonic.legacy import formats as legacy
-from hf_mt3.models.harmonic.networks import DrumNetwork, PitchNetwork, PitchRolls
+from hf_mt3.models.harmonic.networks import (
+    DrumNetwork,
+    DrumRolls,
+    PitchNetwork,
+    PitchRolls,
+    candidate_probabilities,
+    frame_onsets,
+)
 from hf_mt3.models.harmonic.note_classifier import NoteClassifier, padded_rows
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, ONSET_STEPS
-from hf_mt3.rolls.harmonic.note_features import NUM_TRAITS
+from hf_mt3.rolls.harmonic.layout import ONSET_STEPS
 from hf_mt3.rolls.harmonic.onsets import candidate_rolls
 from hf_mt3.rolls.harmonic.reader import HarmonicReader
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
-
-_CLASS_WEIGHT = 0.06
-_VOICE_ONSET_WEIGHT, _VOICE_SOUNDING_WEIGHT = 1.5, 4.0
-
-DrumRolls = tuple[Tensor, Tensor]
 
 
 @dataclass
@@ -144,16 +145,30 @@ class HarmonicModel(RollModel):
         return feature_extractor or HarmonicFeatureExtractor()
 
     def probabilities(self, input_features: Tensor) -> dict[str, Tensor]:
-        """The rolls that note tracking reads. These and the note classifier are all that an exported graph holds."""
+        """Predicts the rolls as probabilities.
+
+        Args:
+            input_features (`torch.Tensor` of shape `(batch, frames, 296, 5)`): From the feature extractor.
+
+        Returns:
+            Tensors of shape `(batch, frames, lanes, ...)`: `onsets`, `sounding`, the same two for the lead `voice`,
+            `traits`, which are the velocities, and `cells`, the pitch network's last hidden states.
+        """
         spectra = self._in_working_dtype(input_features)
-        if self.config.is_legacy:
-            return legacy.probabilities(self, spectra)
-        return _probabilities(self.pitched(spectra), self.drums(spectra))
+        pitched, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
+        return {
+            "onsets": frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2)).sigmoid(),
+            "sounding": pitched.sounding.sigmoid(),
+            "traits": torch.cat([pitched.velocities, drum_velocities], dim=-1)[..., None],
+            "cells": pitched.cells,
+            "voice": torch.stack([frame_onsets(pitched.voice[..., :-1]), pitched.voice[..., -1]], dim=-1).sigmoid(),
+        }
 
     def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
         if self.config.is_legacy:
             return legacy.rolls(self, input_features, **inputs)
-        return self._candidate_rolls(self.probabilities(input_features), input_features, inputs.get("loudness"))
+        spectra = self._in_working_dtype(input_features)
+        return self._candidate_rolls(self.pitched(spectra), self.drums(spectra), input_features, inputs.get("loudness"))
 
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
         reader = legacy.reader if self.config.is_legacy else HarmonicReader
@@ -168,7 +183,7 @@ class HarmonicModel(RollModel):
         velocities = torch.cat([pitched.velocities, drum_velocities], dim=-1)
         if loudness is not None:
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
-        onsets = _frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
+        onsets = frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
         return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes)
 
     def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
@@ -177,14 +192,11 @@ class HarmonicModel(RollModel):
         drums = self.drums(spectra) if learns(self.drums) or classifier_learns else None
         loss = spectra.new_zeros((), dtype=torch.float32)
         if pitched is not None:
-            loss = loss + _pitch_loss(pitched, labels)
+            loss = loss + losses.pitch_loss(pitched, labels)
         if drums is not None:
-            onsets, velocities = drums
-            loss = loss + _onset_and_velocity_loss(onsets, velocities, labels, slice(NUM_PITCHES, NUM_LANES))
+            loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
-            loss = loss + self._classifier_loss(
-                self._candidate_rolls(_probabilities(pitched, drums), features, loudness), labels
-            )
+            loss = loss + self._classifier_loss(self._candidate_rolls(pitched, drums, features, loudness), labels)
         return loss
 
     def _classifier_loss(self, segments: list[Rolls], labels: dict[str, Tensor]) -> Tensor:
@@ -196,8 +208,11 @@ class HarmonicModel(RollModel):
                 loss = loss + losses.classifier_loss(self.parts, *(torch.from_numpy(x).to(self.device) for x in found))
         return loss
 
-    def _candidate_rolls(self, predicted: dict[str, Tensor], features: Tensor, loudness: Tensor | None) -> list[Rolls]:
+    def _candidate_rolls(
+        self, pitched: PitchRolls, drums: DrumRolls, features: Tensor, loudness: Tensor | None
+    ) -> list[Rolls]:
         loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
+        predicted = candidate_probabilities(pitched, drums)
         arrays = [tensor.float().numpy(force=True) for tensor in (*predicted.values(), features, loudness)]
         return [candidate_rolls(self.config, *window) for window in zip(*arrays)]
 
@@ -205,24 +220,6 @@ class HarmonicModel(RollModel):
         inputs = torch.from_numpy(patches).to(self.device, self.dtype), torch.from_numpy(attributes).to(self.device)
         with inferring(self):
             return [output[: len(patches)].cpu().numpy() for output in self.parts.probabilities(*padded_rows(*inputs))]
-
-
-def _probabilities(pitched: PitchRolls, drums: DrumRolls) -> dict[str, Tensor]:
-    pitch_traits = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
-    return {
-        "onsets": torch.cat([pitched.onsets, drums[0], pitched.voice[..., :-1]], dim=2).sigmoid(),
-        "sounding": pitched.sounding.sigmoid(),
-        "voice": pitched.voice[..., -1].sigmoid(),
-        "traits": torch.cat([pitch_traits, functional.pad(drums[1][..., None], (0, NUM_TRAITS - 1))], dim=2),
-    }
-
-
-def _frame_onsets(logits: Tensor) -> Tensor:
-    """From [batch, frames, lanes, steps]. An onset halfway between two frames is shared between them."""
-    if logits.shape[-1] == 1:
-        return logits[..., 0]
-    on_the_frame, halfway = logits.sigmoid().unbind(-1)
-    return torch.logit(on_the_frame + (halfway + functional.pad(halfway, (0, 0, 1, -1))) / 2, eps=1e-6)
 
 
 def _completed(labels: dict[str, Any]) -> dict[str, Tensor]:
@@ -236,23 +233,3 @@ def _completed(labels: dict[str, Any]) -> dict[str, Tensor]:
         halfway = (onsets + functional.pad(onsets, (0, 0, -1, 1))) / 2
         labels["fine_onset_labels"] = torch.stack([onsets, halfway], dim=-1) / ONSET_STEPS
     return labels
-
-
-def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[str, Tensor], lanes: slice) -> Tensor:
-    mask = labels["lane_mask"][:, None, lanes, None]
-    timing = losses.onset_loss(onsets, labels["fine_onset_labels"][:, :, lanes], mask)
-    return timing + losses.velocity_loss(
-        velocities, *(labels[f"{name}_labels"][..., lanes] for name in ("velocity", "onset"))
-    )
-
-
-def _pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
-    mask, voice_mask = labels["lane_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
-    sung_onsets, sung_cells = labels["fine_onset_labels"][:, :, NUM_LANES:], labels["voice_labels"][..., 1]
-    return (
-        _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES))
-        + losses.sounding_loss(rolls.sounding, labels["sounding_labels"], mask)
-        + _CLASS_WEIGHT * losses.class_loss(rolls.classes, labels["instrument_labels"])
-        + _VOICE_ONSET_WEIGHT * losses.onset_loss(rolls.voice[..., :-1], sung_onsets, voice_mask[..., None])
-        + _VOICE_SOUNDING_WEIGHT * losses.sounding_loss(rolls.voice[..., -1], sung_cells, voice_mask)
-    )

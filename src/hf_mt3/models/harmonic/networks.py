@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
@@ -25,6 +27,12 @@ class PitchRolls(NamedTuple):
     """The onsets and then the sounding, of the lead voice alone."""
     cells: Tensor
     """The last hidden states."""
+
+
+class DrumRolls(NamedTuple):
+    onsets: Tensor
+    """Logits [batch, frames, drums, onset steps]."""
+    velocities: Tensor
 
 
 class PitchNetwork(nn.Module):
@@ -84,11 +92,30 @@ class DrumNetwork(nn.Module):
         self.recurrences = nn.Sequential(Recurrence(size, size // 2), Recurrence(size, size // 2), nn.LayerNorm(size))
         self.head = nn.Linear(size, (config.onset_steps + 1) * len(DRUM_CLASSES))
 
-    def forward(self, spectra: Tensor) -> tuple[Tensor, Tensor]:
-        """Onset logits [batch, frames, drums, onset steps], and velocities [batch, frames, drums]."""
+    def forward(self, spectra: Tensor) -> DrumRolls:
         for convolution in self.convolutions:
             spectra = convolution(spectra).relu()
         frames = self.recurrences(self.projection(spectra.flatten(2))[:, :, None])[:, :, 0]
         outputs = self.head(frames).float()
         outputs = outputs.reshape(*outputs.shape[:2], -1, len(DRUM_CLASSES)).transpose(2, 3)
-        return outputs[..., :-1] - RARITY, outputs[..., -1].sigmoid()
+        return DrumRolls(outputs[..., :-1] - RARITY, outputs[..., -1].sigmoid())
+
+
+def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> dict[str, Tensor]:
+    """What `candidate_rolls` reads, and an exported graph's first stage gives."""
+    pitch_traits = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
+    drum_traits = functional.pad(drums.velocities[..., None], (0, len(CLASS_PROGRAMS)))
+    return {
+        "onsets": torch.cat([pitched.onsets, drums.onsets, pitched.voice[..., :-1]], dim=2).sigmoid(),
+        "sounding": pitched.sounding.sigmoid(),
+        "voice": pitched.voice[..., -1].sigmoid(),
+        "traits": torch.cat([pitch_traits, drum_traits], dim=2),
+    }
+
+
+def frame_onsets(logits: Tensor) -> Tensor:
+    """From [batch, frames, lanes, steps]. An onset halfway between two frames is shared between them."""
+    if logits.shape[-1] == 1:
+        return logits[..., 0]
+    on_the_frame, halfway = logits.sigmoid().unbind(-1)
+    return torch.logit(on_the_frame + (halfway + functional.pad(halfway, (0, 0, 1, -1))) / 2, eps=1e-6)

@@ -49,17 +49,6 @@ def classifier_input_sizes(config: HarmonicConfig) -> tuple[tuple[int, int], int
     return (len(PATCH_FRAMES), config.hidden_size + PATCH_SIZE), 4
 
 
-def probabilities(model: Any, spectra: Tensor) -> dict[str, Tensor]:
-    pitched, (drum_onsets, drum_velocities) = model.pitched(spectra), model.drums(spectra)
-    return {
-        "onsets": torch.cat([pitched.onsets, drum_onsets], dim=2)[..., 0].sigmoid(),
-        "sounding": pitched.sounding.sigmoid(),
-        "traits": torch.cat([pitched.velocities, drum_velocities], dim=-1)[..., None],
-        "cells": pitched.cells,
-        "voice": pitched.voice.sigmoid(),
-    }
-
-
 def rolls(model: Any, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
     if model.parts is None:
         output = model(input_features, **inputs)
