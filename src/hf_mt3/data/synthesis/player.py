@@ -24,6 +24,8 @@ from hf_mt3.data.synthesis.dsp import (
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note
 
+_SAMPLER_CHANCE = 0.25
+
 
 @dataclass(frozen=True)
 class Manner:
@@ -50,6 +52,12 @@ class Manner:
 
 
 def draw_manner(program: int, rng: Generator) -> Manner:
+    """A player's, or a sampler's. Without the second, a model takes every steady tone for an organ or a synthesiser."""
+    manner = _players_manner(program, rng)
+    return Manner(manner.sustains, manner.release, manner.size) if rng.random() < _SAMPLER_CHANCE else manner
+
+
+def _players_manner(program: int, rng: Generator) -> Manner:
     family, size = class_name(program), pick(rng, (0, 0, 0, -1, 1, -2, 2, -3, 3))
     if family in ("piano", "chromatic_percussion") or program in (45, 46, 47):
         return Manner(False, log_uniform(rng, 0.02, 0.09 if family == "piano" else 0.3), size, intonation=0.015)
