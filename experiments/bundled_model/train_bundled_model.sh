@@ -3,7 +3,8 @@
 #
 #   experiments/bundled_model/train_bundled_model.sh MIDI_FOLDER RECORDINGS
 #
-# Needs the extras `train`, `render` and `voices`, and FluidSynth. label_recordings.py describes the second folder.
+# Needs the extras `train`, `render` and `voices`, FluidSynth, and the packages that sample_synthesisers.py names.
+# label_recordings.py describes the second folder.
 # model_cards/harmonic.md credits both, and the further sounds to put into sounds/train.
 set -euo pipefail
 midi=${1:?give a folder of MIDI files}
