@@ -20,6 +20,8 @@ from hf_mt3.data.synthesis.orchestration import (
     player_for,
     recast,
     relative_of,
+    with_unison,
+    without_bassist,
 )
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOICE, class_name
 from hf_mt3.music.midi.reader import read_midi
@@ -35,6 +37,7 @@ KINDS = {
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
+_LEFT_HAND_CHANCE, _UNISON_CHANCE = 0.25, 0.15
 _ALONE_CHANCES = {"piano": 0.7, "strings": 0.5, "singing": 0.3}
 
 
@@ -53,6 +56,9 @@ class Arranger:
         """Parts of one instrument each. No parts at all is a piece too: models must learn to leave noise alone."""
         kind = only or rng.choice(list(KINDS), p=list(KINDS.values()))
         parts = [part for part in getattr(self, f"_{kind}")(rng) if part]
+        if kind in ("band", "mix"):
+            parts = without_bassist(parts, rng) if rng.random() < _LEFT_HAND_CHANCE else parts
+            parts = with_unison(parts, rng) if rng.random() < _UNISON_CHANCE else parts
         if len(parts) > 1 and rng.random() < _LATE_ENTRY_CHANCE:
             parts = self._with_late_entry(parts, rng)
         return [part for part in parts if part]

@@ -52,8 +52,8 @@ def background(length: int, rng: Generator) -> np.ndarray:
 
 def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
     """Talk, applause, hum or a room's own noise, at unit loudness."""
-    kinds = [_applause, _applause, _hum, background]
-    if library.speech and rng.random() < 0.5:
+    kinds = [_applause, _applause, _hum, _hum, background]
+    if library.speech and rng.random() < 0.35:
         talkers = pick(rng, (1, 1, 1, 2, 6))
         sound = sum(np.roll(np.resize(library.talk(rng), length), rng.integers(length)) for _ in range(talkers))
         return np.asarray(sound) / rms(np.asarray(sound))
@@ -64,7 +64,7 @@ def _hum(length: int, rng: Generator) -> np.ndarray:
     """The mains at 50 or 60 Hz, from a soft hum to a buzz."""
     cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
     tilt, harmonics = rng.uniform(0.5, 2), range(1, pick(rng, (2, 4, 6, 12, 40)))
-    sound = np.resize(sum(rng.uniform(0.2, 1) / k**tilt * np.sin(k * cycle) for k in harmonics), length)
+    sound = np.resize(sum((k == 1 or rng.random() < 0.8) * rng.uniform(0.2, 1) / k**tilt * np.sin(k * cycle) for k in harmonics), length)
     return (sound / rms(sound)).astype(np.float32)
 
 

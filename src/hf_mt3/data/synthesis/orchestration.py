@@ -64,6 +64,23 @@ def recast(part: list[Note], rng: Generator) -> list[Note]:
     return given_to(program, transpose(single_line(part) if plays_one_note else part, shifts[0]))
 
 
+def without_bassist(parts: Parts, rng: Generator) -> Parts:
+    """A player of chords takes the bass line too, if there is one. Otherwise every low line in a band is a bass."""
+    classes = [class_name(part[0].instrument) for part in parts]
+    able = [index for index, its_class in enumerate(classes) if its_class in ("piano", "organ", "guitar")]
+    if not able or "bass" not in classes:
+        return parts
+    player, bassist = pick(rng, able), classes.index("bass")
+    both_hands = given_to(parts[player][0].program, parts[player] + parts[bassist])
+    return [both_hands, *(part for index, part in enumerate(parts) if index not in (player, bassist))]
+
+
+def with_unison(parts: Parts, rng: Generator) -> Parts:
+    """A further instrument plays along with one part."""
+    pitched = [part for part in parts if class_name(part[0].instrument) not in ("drums", "singing")]
+    return [*parts, recast(pick(rng, pitched), rng)] if pitched else parts
+
+
 def relative_of(program: int, rng: Generator) -> int:
     """Usually the same instrument, else another of its class; any clear one if it has no class."""
     if class_name(program) in ("other", "singing"):

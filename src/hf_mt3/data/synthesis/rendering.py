@@ -24,6 +24,7 @@ from hf_mt3.music.piece import Piece
 _DRY_CHANCE = 0.1
 """Of a piece with no room, microphone or noise, as a sequencer writes it."""
 _MAX_SECONDS = 3600
+_PEAK = 0.9
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def render_parts(
     """Play the parts and mix them, with any `recorded` stems. A recorded stem without notes is unlabelled music."""
     length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.08), -0.25, 0.25))
     room, wet = effects.draw_room(rng), rng.uniform(*pick(rng, ((-32, -15), (-20, -5), (-12, 3))))
-    is_dry = rng.random() < (_DRY_CHANCE if not _is_electronic(parts) else 0.5)
+    is_dry = rng.random() < (_DRY_CHANCE if recorded or not _is_electronic(parts) else 0.5)
 
     stems = list(recorded)
     for part in filter(None, ([note for note in part if note.onset < seconds - 0.03] for part in parts)):
@@ -94,7 +95,9 @@ def render_parts(
                 waveform = waveform + _loudness(waveform) * noises.handling(heard, length, rng)
             stems.append(Stem(waveform, heard))
     if not stems:
-        return Rendering(effects.master(effects.in_room(noises.no_music(library, length, rng), room, wet), rng), [])
+        noise = noises.no_music(library, length, rng)
+        recording = noise if is_dry else effects.master(effects.in_room(noise, room, wet), rng)
+        return Rendering((recording * (_PEAK / np.abs(recording).max())).astype(np.float32), [])
 
     waveforms = []
     for stem in stems:
@@ -104,14 +107,15 @@ def render_parts(
             waveform = effects.in_chain(waveform, instrument, room, wet + rng.normal(-5 * is_close, 2), rng)
         waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
     mix = np.sum(waveforms, axis=0)
-    headroom = np.float32(0.9 / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
+    headroom = np.float32(_PEAK / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
     players = numbered_parts(stem.notes for stem in stems)
     stems = [Stem(waveform * headroom, notes) for waveform, notes in zip(waveforms, players)]
     return Rendering(mix * headroom if is_dry else effects.master(mix, rng), stems)
 
 
 def _is_electronic(parts: Parts) -> bool:
-    return bool(parts) and all(part[0].program in SYNTHESISERS for part in parts)
+    """Also without any parts: hum comes down a cable."""
+    return all(part[0].program in SYNTHESISERS for part in parts)
 
 
 def _level(instrument: int | None, rng: Generator) -> float:
