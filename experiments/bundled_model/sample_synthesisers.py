@@ -23,6 +23,8 @@ RATE = 22_050
 HELD_SECONDS, SLOT_SECONDS = 3, 6
 """Each note is held so long, and has died by the end of its slot."""
 PROGRAMS = [program for program in range(96) if program not in UNCLEAR_PITCH]
+SILENCE = 100
+"""The peak, in 16-bit steps, up to which a synthesiser is taken to have no sound for a note."""
 DRUMS = range(35, 82)
 FREEPATS_CONFIG = Path("/etc/timidity/freepats.cfg")
 
@@ -66,7 +68,7 @@ def sonivox(file: mido.MidiFile) -> np.ndarray:
 def save_notes(waveform: np.ndarray, paths: list[Path]) -> None:
     for slot, path in enumerate(paths):
         note = waveform[slot * SLOT_SECONDS * RATE :][: HELD_SECONDS * RATE]
-        if np.abs(note).max(initial=0) > 100:
+        if np.abs(note).max(initial=0) > SILENCE:
             path.parent.mkdir(parents=True, exist_ok=True)
             soundfile.write(path, note, RATE)
 

@@ -154,12 +154,11 @@ class HarmonicModel(RollModel):
             Tensors of shape `(batch, frames, lanes, ...)`: `onsets`, `sounding`, the same two for the lead `voice`,
             `traits`, which are the velocities, and `cells`, the pitch network's last hidden states.
         """
-        spectra = self._in_working_dtype(input_features)
-        pitched, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
+        pitched, onsets, velocities = self._lanes(self._in_working_dtype(input_features))
         return {
-            "onsets": frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2)).sigmoid(),
+            "onsets": onsets.sigmoid(),
             "sounding": pitched.sounding.sigmoid(),
-            "traits": torch.cat([pitched.velocities, drum_velocities], dim=-1)[..., None],
+            "traits": velocities[..., None],
             "cells": pitched.cells,
             "voice": torch.stack([frame_onsets(pitched.voice[..., :-1]), pitched.voice[..., -1]], dim=-1).sigmoid(),
         }
@@ -178,12 +177,16 @@ class HarmonicModel(RollModel):
         device = features.device.type
         return features.to(torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else self.dtype)
 
-    def _output(self, spectra: Tensor, loudness: Tensor | None) -> HarmonicOutput:
+    def _lanes(self, spectra: Tensor) -> tuple[PitchRolls, Tensor, Tensor]:
+        """The pitch network's rolls, and the onset logits and velocities of pitches and drums together."""
         pitched, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
-        velocities = torch.cat([pitched.velocities, drum_velocities], dim=-1)
+        onsets = frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
+        return pitched, onsets, torch.cat([pitched.velocities, drum_velocities], dim=-1)
+
+    def _output(self, spectra: Tensor, loudness: Tensor | None) -> HarmonicOutput:
+        pitched, onsets, velocities = self._lanes(spectra)
         if loudness is not None:
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
-        onsets = frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
         return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes)
 
     def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
