@@ -6,6 +6,7 @@ from torch.nn import functional
 
 _HEADS = 4
 _RELATION_SIZE = 16
+_BIAS_SCALE = 3
 
 
 class NoteAttention(nn.Module):
@@ -17,12 +18,18 @@ class NoteAttention(nn.Module):
         self.norm = nn.LayerNorm(size)
 
     def forward(self, notes: Tensor, relations: Tensor, near: Tensor) -> Tensor:
-        """`notes` is [notes, size], `relations` [notes, notes, any], and `near` says which pairs attend."""
-        biases = 3 * self.biases(self.relations(relations).relu()).permute(2, 0, 1)
-        biases = biases + torch.where(near, 0.0, -1e4).to(biases.dtype)
+        """`notes` is [notes, size], `relations` [any, notes, notes], and `near` says which pairs attend."""
+        hidden = _for_each_pair(self.relations, relations.flatten(1)).relu()
+        biases = _for_each_pair(self.biases, hidden, _BIAS_SCALE)
+        biases = biases.view(-1, *near.shape) + torch.where(near, 0.0, -1e4).to(biases.dtype)
         for layer, bias in zip(self.layers, biases.split(_HEADS)):
             notes = layer(notes, bias)
         return self.norm(notes)
+
+
+def _for_each_pair(layer: nn.Linear, pairs: Tensor, scale: float = 1) -> Tensor:
+    """On [channels, pairs]. With the channels last, the result would have to be transposed, which takes longer."""
+    return functional.conv1d(pairs[None], scale * layer.weight[..., None], scale * layer.bias).squeeze(0)
 
 
 class _Layer(nn.Module):
