@@ -29,7 +29,6 @@ _SEGMENT_SECONDS = 12
 _PATCH_STEP = 2.8 / 255
 """Patches are stored as bytes. This is a quarter of a decibel."""
 _SPLIT_CHANCE, _NO_TRAITS_CHANCE = 0.4, 0.25
-_USUAL_CANDIDATES, _MOST_WEIGHT = 220, 4
 _ONSET, _LANE = map(ATTRIBUTES.index, ("onset", "lane"))
 
 
@@ -103,6 +102,4 @@ class ClassifierTrainer(nn.Module):
     def forward(self, patches: Tensor, attributes: Tensor, labels: Tensor, sizes: Tensor) -> HarmonicOutput:
         segments = zip(*(rows.split(sizes.tolist()) for rows in (patches, attributes, labels)))
         losses = torch.stack([classifier_loss(self.model.parts, *segment) for segment in segments])
-        # A solo, or a hum with its one false note, matters as much to its listener as a dense mix does.
-        weights = (_USUAL_CANDIDATES / sizes).sqrt().clamp_max(_MOST_WEIGHT)
-        return HarmonicOutput((weights * losses).mean() / (_SEGMENT_SECONDS * FRAME_RATE))
+        return HarmonicOutput(losses.mean() / (_SEGMENT_SECONDS * FRAME_RATE))

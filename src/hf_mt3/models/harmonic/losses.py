@@ -24,6 +24,7 @@ _NAME_WEIGHT = 0.4
 _PLAYER_WEIGHT = 1.5
 _DRUM_WEIGHT = 0.15
 _FORCE_WEIGHT = 0.05
+_USUAL_CANDIDATES, _MOST_SEGMENT_WEIGHT = 220, 4
 _LATE_NOTE_WORTH = 0.35
 """A note at the wrong time is a mistake too, but a smaller one than a gap."""
 
@@ -73,7 +74,9 @@ def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Ten
     notes, hits, new = is_matched & ~is_hit, is_matched & is_hit, states == NEW_NOTE
     weights = balancing_weights(parts[notes], usual_size=24)
     sung = logits.instruments[names == NOT_SUNG].softmax(-1)[:, VOICES].sum(-1)
-    return (
+    # A solo, or a hum with its one false note, matters as much to its listener as a dense mix does.
+    segment_weight = min((_USUAL_CANDIDATES / len(labels)) ** 0.5, _MOST_SEGMENT_WEIGHT)
+    return segment_weight * (
         _STATE_WEIGHT * _state_loss(logits.states[states != UNKNOWN], states[states != UNKNOWN])
         + _NAME_WEIGHT * (_name_loss(logits.instruments[notes], names[notes], weights) - (1.001 - sung).log().sum())
         + _PLAYER_WEIGHT * player_loss(logits.embeddings[notes], parts[notes], weights)
