@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,8 @@ _RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59,
 
 KINDS = {
     "piano": 0.08, "guitar": 0.06, "ensemble": 0.11, "singing": 0.05, "band": 0.14, "song": 0.12, "orchestra": 0.06,
-    "mix": 0.24, "drums": 0.02, "soloist": 0.05, "repeats": 0.03, "synthesiser": 0.01, "noise": 0.03,
+    "mix": 0.21, "drums": 0.02, "soloist": 0.05, "repeats": 0.03, "synthesiser": 0.02, "tones": 0.02,
+    "noise": 0.03,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
@@ -178,6 +180,14 @@ class Arranger:
         return [
             given_to(pick(rng, (80, 81)), Song(self.seconds, rng, tempo=rng.uniform(20, 60)).melody(low, low + 16, 0.5))
         ]
+
+    def _tones(self, rng: Generator) -> Parts:
+        """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
+        program = pick(rng, (pick(rng, SOLOISTS), pick(rng, (0, 16, 19, 25, 48)), 80, 81))
+        borders = np.cumsum([rng.uniform(0, 2), *(log_uniform(rng, 0.8, 10) for _ in range(rng.integers(1, 4)))])
+        pitches = int(rng.integers(42, 84)) + rng.integers(-4, 5, len(borders))
+        notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]
+        return [given_to(program, notes)]
 
     def _singing(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=rng.uniform(50, 120))

@@ -9,6 +9,7 @@ from hf_mt3.data.synthesis.dsp import (
     band,
     filtered,
     gain,
+    hertz,
     log_uniform,
     noise,
     pick,
@@ -18,6 +19,8 @@ from hf_mt3.data.synthesis.dsp import (
 )
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.music.notes import Note
+
+_KEYS_BESIDE_THE_MAINS = (31, 34, 35)
 
 
 def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
@@ -61,10 +64,12 @@ def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
 
 
 def _hum(length: int, rng: Generator) -> np.ndarray:
-    """The mains at 50 or 60 Hz, from a soft hum to a buzz."""
-    cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
+    """The mains, from a soft hum to a buzz. A recording of nothing else is retuned, which puts it on a key."""
+    mains = pick(rng, (50, 60, *hertz(np.array(_KEYS_BESIDE_THE_MAINS))))
+    phase = np.arange(length) * (2 * np.pi * mains / RATE)
     tilt, harmonics = rng.uniform(0.5, 2), range(1, pick(rng, (2, 4, 6, 12, 40)))
-    sound = np.resize(sum((k == 1 or rng.random() < 0.8) * rng.uniform(0.2, 1) / k**tilt * np.sin(k * cycle) for k in harmonics), length)
+    sound = sum((k == 1 or rng.random() < 0.8) * rng.uniform(0.2, 1) / k**tilt * np.sin(k * phase) for k in harmonics)
+    sound[int(length * rng.uniform(0.25, 1.25)) :] = 0  # A short recording of it ends, as a note would.
     return (sound / rms(sound)).astype(np.float32)
 
 
