@@ -24,14 +24,14 @@ CLASSIFIED = np.dtype(
         ("offset", np.float64),
         ("lane", np.int16),
         ("probability", np.float32),
-        ("loudness", np.float32),
+        ("peak", np.float32),
         ("force", np.float32),
         ("embedding", np.float16, EMBEDDING_SIZE),
         ("instruments", np.float16, len(FINE_INSTRUMENTS)),
         ("drums", np.float16, len(FINE_DRUMS)),
     ]
 )
-"""A note, timed in frames. `force` is its velocity in decibels, on the scale of the recording's `loudness`."""
+"""A note, timed in frames. `force` is its velocity in decibels, and `peak` the recording's level there."""
 
 _WINDOW, _CONTEXT = 352, 64
 """Candidates that are classified together, and those on each side that are only attended to."""
@@ -66,8 +66,8 @@ class WindowedClassifier:
         self._before, self._waiting = (self._before + window)[-_CONTEXT:], self._waiting[count:]
 
         notes = np.zeros(count, CLASSIFIED)
-        known = zip(*((c.onset, c.offset, c.lane, c.features.loudness) for c in window))
-        for name, values in zip(("onset", "offset", "lane", "loudness"), known):
+        known = zip(*((c.onset, c.offset, c.lane, c.features.peak) for c in window))
+        for name, values in zip(("onset", "offset", "lane", "peak"), known):
             notes[name] = values
         for name, values in zip(("force", "embedding", "instruments", "drums"), predicted):
             notes[name] = values

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hf_mt3.audio.harmonic_spectra import NUM_BINS, harmonic_bins
+from hf_mt3.audio.harmonic_spectra import NUM_BINS, harmonic_bins, magnitudes_of
 from hf_mt3.music.instruments import CLASS_PROGRAMS
 from hf_mt3.rolls.harmonic.layout import ALL_LANES, FIRST_BINS, NUM_LANES
 from hf_mt3.rolls.note_tracking import NoteCandidate
@@ -21,6 +21,7 @@ NUM_TRAITS = 1 + len(CLASS_PROGRAMS)
 ATTRIBUTES = ("onset", "length", "lane", "strength", "loudness")
 
 _HARMONIC_BINS = harmonic_bins((0.5, 1, 1.5, *range(2, 17)))
+_SILENCE = 1e-9
 _SPECTRA = [0, 1, 2, 4]
 _OUTLINE_BINS, _OUTLINE_SPECTRUM = 4, 2
 _NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24])
@@ -47,6 +48,8 @@ class NoteFeatures(NamedTuple):
     """[patch frames, PATCH_SIZE]. The traits come last."""
     loudness: float
     """Of the seconds around the note, in decibels. The spectra are relative to it."""
+    peak: float
+    """Of the loudest band within the patch, in decibels. Unlike the loudness, it drops at once after a loud passage."""
 
 
 def note_features(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[NoteFeatures]:
@@ -55,21 +58,24 @@ def note_features(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[N
     rows = np.zeros((len(spectra), NUM_BINS + 1, len(_SPECTRA)), np.float32)
     rows[:, :NUM_BINS] = spectra[..., _SPECTRA]
     harmonics = rows.reshape(-1, len(_SPECTRA)).take(frames[..., None] * (NUM_BINS + 1) + _LANE_BINS[own], axis=0)
-    outline = sum(spectra[:, first::_OUTLINE_BINS, _OUTLINE_SPECTRUM] for first in range(_OUTLINE_BINS)) / _OUTLINE_BINS
+    bands = (spectra[:, first::_OUTLINE_BINS, _OUTLINE_SPECTRUM] for first in range(_OUTLINE_BINS))
+    outlines = (np.asarray(sum(bands)) / _OUTLINE_BINS)[frames]
 
     lane, reach = own % NUM_LANES, _NEIGHBOURS.max()
     sounding = np.pad(rolls.sounding[:, :NUM_PITCHES], ((0, 0), (reach, reach + NUM_LANES - NUM_PITCHES)))
     voice = np.pad(rolls.extras["voice"], ((0, 0), (0, NUM_LANES - NUM_PITCHES)))
     parts = [
         harmonics.reshape(*frames.shape, len(_HARMONIC_BINS) * len(_SPECTRA)),
-        np.asarray(outline)[frames],
+        outlines,
         sounding[frames[..., None], (lane + reach + _NEIGHBOURS)[:, None]],
         rolls.onsets[frames, own][..., None],
         voice[frames, lane][..., None],
         rolls.traits[frames, lane],
     ]
-    decibels = 20 * np.log10(rolls.extras["loudness"][starts])
-    return list(map(NoteFeatures, np.concatenate(parts, axis=-1), decibels.tolist()))
+    loudness = rolls.extras["loudness"]
+    peaks = magnitudes_of(outlines.max(2), loudness[frames]).max(1).clip(_SILENCE)
+    decibels = 20 * np.log10([loudness[starts], peaks])
+    return list(map(NoteFeatures, np.concatenate(parts, axis=-1), *decibels.tolist()))
 
 
 def classifier_inputs(candidates: Sequence[NoteCandidate]) -> tuple[np.ndarray, np.ndarray]:

@@ -42,8 +42,8 @@ class HarmonicReader(NoteReader):
 
     def take(self) -> list[Note]:
         new = self.classifier.take()
-        self._loudest = max(self._loudest, new["loudness"].max(initial=-np.inf))
-        new = new[new["loudness"] > self._loudest - self.settings.dynamic_range]
+        self._loudest = max(self._loudest, new["peak"].max(initial=-np.inf))
+        new = new[new["peak"] > self._loudest - self.settings.dynamic_range]
         known = np.concatenate([self._earlier, new]) if len(self._earlier) else new
         known = known[known["onset"].argsort(kind="stable")]
         self._earlier = known[-_REMEMBERED_NOTES:].copy()
