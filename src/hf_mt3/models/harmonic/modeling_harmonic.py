@@ -216,7 +216,7 @@ class HarmonicModel(RollModel):
     ) -> list[Rolls]:
         loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
         predicted = candidate_probabilities(pitched, drums)
-        arrays = [tensor.float().numpy(force=True) for tensor in (*predicted.values(), features, loudness)]
+        arrays = [tensor.detach().float().cpu().numpy() for tensor in (*predicted.values(), features, loudness)]
         return [candidate_rolls(self.config, *window) for window in zip(*arrays)]
 
     def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:
