@@ -68,7 +68,8 @@ def _hum(length: int, rng: Generator) -> np.ndarray:
     mains = pick(rng, (50, 60, *hertz(np.array(_KEYS_BESIDE_THE_MAINS))))
     phase = np.arange(length) * (2 * np.pi * mains / RATE)
     tilt, harmonics = rng.uniform(0.5, 2), range(1, pick(rng, (2, 4, 6, 12, 40)))
-    sound = sum((k == 1 or rng.random() < 0.8) * rng.uniform(0.2, 1) / k**tilt * np.sin(k * phase) for k in harmonics)
+    present = [k for k in harmonics if k == 1 or rng.random() < 0.8]
+    sound = np.sum([rng.uniform(0.2, 1) / k**tilt * np.sin(k * phase) for k in present], axis=0)
     sound[int(length * rng.uniform(0.25, 1.25)) :] = 0  # A short recording of it ends, as a note would.
     return (sound / rms(sound)).astype(np.float32)
 
