@@ -6,32 +6,23 @@ from torch.nn import functional
 
 _HEADS = 4
 _RELATION_SIZE = 16
-_BIAS_SCALE = 3
 
 
 class NoteAttention(nn.Module):
     def __init__(self, size: int, layers: int, relations: int) -> None:
         super().__init__()
-        self.relations = _PairLinear(relations, _RELATION_SIZE)
-        self.biases = _PairLinear(_RELATION_SIZE, layers * _HEADS)
+        self.relations = nn.Linear(relations, _RELATION_SIZE)
+        self.biases = nn.Linear(_RELATION_SIZE, layers * _HEADS)
         self.layers = nn.ModuleList(_Layer(size) for _ in range(layers))
         self.norm = nn.LayerNorm(size)
 
     def forward(self, notes: Tensor, relations: Tensor, near: Tensor) -> Tensor:
-        """`notes` is [notes, size], `relations` [any, notes, notes], and `near` says which pairs attend."""
-        hidden = self.relations(relations.flatten(1)).relu()
-        biases = self.biases(hidden, _BIAS_SCALE)
-        biases = biases.view(-1, *near.shape) + torch.where(near, 0.0, -1e4).to(biases.dtype)
+        """`notes` is [notes, size], `relations` [notes, notes, any], and `near` says which pairs attend."""
+        biases = 3 * self.biases(self.relations(relations).relu()).permute(2, 0, 1)
+        biases = biases + torch.where(near, 0.0, -1e4).to(biases.dtype)
         for layer, bias in zip(self.layers, biases.split(_HEADS)):
             notes = layer(notes, bias)
         return self.norm(notes)
-
-
-class _PairLinear(nn.Linear):
-    """On [channels, pairs]. With the channels last, the result would have to be transposed, which takes longer."""
-
-    def forward(self, pairs: Tensor, scale: float = 1) -> Tensor:
-        return functional.conv1d(pairs[None], scale * self.weight[..., None], scale * self.bias).squeeze(0)
 
 
 class _Layer(nn.Module):

@@ -102,7 +102,7 @@ def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _relations(onset: Tensor, offset: Tensor, pitch: Tensor) -> Tensor:
-    """[relations, notes, notes]: how each pair lies in time and in pitch."""
+    """[notes, notes, relations]: how each pair lies in time and in pitch."""
 
     def meeting(these: Tensor, those: Tensor) -> Tensor:
         return (1 - (these[:, None] - those).abs() / 4).relu()
@@ -122,4 +122,4 @@ def _relations(onset: Tensor, offset: Tensor, pitch: Tensor) -> Tensor:
         meeting(onset, offset),
         meeting(offset, onset),
     ]
-    return torch.stack(relations)
+    return torch.stack(relations, dim=-1)

@@ -57,7 +57,7 @@ class PartsNetwork(nn.Module):
 
 
 def _relations(onset: Tensor, offset: Tensor, lane: Tensor) -> Tensor:
-    """[relations, notes, notes]: how each pair lies in time and in pitch."""
+    """[notes, notes, relations]: how each pair lies in time and in pitch."""
 
     def meeting(these: Tensor, those: Tensor) -> Tensor:
         return torch.exp(-(these[:, None] - those).abs() / 2)
@@ -76,4 +76,4 @@ def _relations(onset: Tensor, offset: Tensor, lane: Tensor) -> Tensor:
         meeting(onset, offset),
         meeting(offset, onset),
     ]
-    return torch.stack(relations)
+    return torch.stack(relations, dim=-1)
