@@ -21,21 +21,26 @@ from scipy.signal import find_peaks
 
 import hf_mt3
 from hf_mt3 import Note
+from hf_mt3.rolls.rolls import NUM_PITCHES
 
 RATE, HOP = 16_000, 160
 FRAME_RATE = RATE / HOP
 KEYS = np.arange(36, 90)
-NOTE_COST = 4.5
-"""In semitones times frames: what a further note must explain of the pitch curve."""
+NOTE_COST = 12
+"""In semitones times frames: what a note without a heard onset must explain of the pitch curve."""
+ONSET_THRESHOLD = 0.5
+ONSET_LAG_FRAMES = 1
+"""The bundled model hears a sung onset so much later than people mark it."""
 VIBRATO_FRAMES = 17
-SHORTEST_NOTE_FRAMES = 7
-SYLLABLE_DIP_DECIBELS, QUIETEST_DECIBELS = 7, -32
+SHORTEST_NOTE_FRAMES = 8
+QUIETEST_DECIBELS = -32
 LEAST_AGREEMENT = 0.88
 """Onset F1 between two models, for a piano piece to be kept."""
 VALIDATION_SINGERS = ("vocalset-f9", "vocalset-m11", "pop-rubidium-lead")
 
 
-def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module) -> list[Note]:
+def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module, onset_model: hf_mt3.HarmonicModel) -> list[Note]:
+    """A pitch tracker gives the keys. It would start each note at its consonant, so the onsets are another model's."""
     chunks = torch.from_numpy(waveform).split(20 * RATE)
     hertz = np.concatenate(
         [
@@ -47,12 +52,13 @@ def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module) -> list[Note]
     levels = 10 * np.log10(np.maximum(uniform_filter1d(waveform**2, 3 * HOP), 1e-10))[::HOP][: len(hertz)]
     levels -= np.percentile(levels, 95)
     voiced = (hertz > 60) & (levels > QUIETEST_DECIBELS)
-    voiced[find_peaks(-levels, prominence=SYLLABLE_DIP_DECIBELS, wlen=21)[0]] = False
+    is_onset = np.isin(np.arange(len(hertz)), onset_frames(waveform, onset_model))
 
     notes = []
     for start, end in np.flatnonzero(np.diff(voiced, prepend=False, append=False)).reshape(-1, 2):
-        keys = nearest_keys(69 + 12 * np.log2(hertz[start:end] / 440))
-        for first, last in pairwise(np.flatnonzero(np.diff(keys, prepend=0, append=0))):
+        keys = nearest_keys(69 + 12 * np.log2(hertz[start:end] / 440), np.where(is_onset[start:end], 0, NOTE_COST))
+        borders = np.flatnonzero(np.diff(keys, prepend=0, append=0) | np.append(is_onset[start:end], False))
+        for first, last in pairwise(borders):
             if last - first >= SHORTEST_NOTE_FRAMES:
                 velocity = np.clip(100 * 10 ** (levels[start + first : start + last].max() / 40), 20, 127)
                 times = (start + first) / FRAME_RATE, (start + last) / FRAME_RATE
@@ -60,16 +66,28 @@ def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module) -> list[Note]
     return notes
 
 
-def nearest_keys(pitches: np.ndarray) -> np.ndarray:
+@torch.no_grad()
+def onset_frames(waveform: np.ndarray, model: hf_mt3.HarmonicModel) -> np.ndarray:
+    """Where a note of any pitch starts, at `FRAME_RATE`."""
+    extractor = model.default_processor()
+    onsets = model.probabilities(extractor(waveform, RATE).input_features)["onsets"][0, :, :NUM_PITCHES].sum(1).numpy()
+    peaks = find_peaks(onsets)[0]
+    before, here, after = (onsets[peaks + step] for step in (-1, 0, 1))
+    strengths = before + here + after
+    seconds = (peaks + (after - before) / strengths) / extractor.frame_rate
+    return np.round(seconds[strengths > ONSET_THRESHOLD] * FRAME_RATE) - ONSET_LAG_FRAMES
+
+
+def nearest_keys(pitches: np.ndarray, change_costs: np.ndarray) -> np.ndarray:
     """The staircase that fits a pitch curve best, by the Viterbi algorithm. Vibrato is smoothed away first."""
     sharp, smooth = gaussian_filter1d(pitches, 1.5, mode="nearest"), uniform_filter1d(pitches, VIBRATO_FRAMES)
     errors = sum(share * np.abs(curve[:, None] - KEYS).clip(max=1.2) for share, curve in ((0.3, sharp), (0.7, smooth)))
     totals = errors.copy()
     for frame in range(1, len(totals)):
-        totals[frame] += np.minimum(totals[frame - 1], totals[frame - 1].min() + NOTE_COST)
+        totals[frame] += np.minimum(totals[frame - 1], totals[frame - 1].min() + change_costs[frame])
     path = [totals[-1].argmin()]
-    for before in totals[-2::-1]:
-        path.append(path[-1] if before[path[-1]] <= before.min() + NOTE_COST else before.argmin())
+    for before, cost in zip(totals[-2::-1], change_costs[::-1]):
+        path.append(path[-1] if before[path[-1]] <= before.min() + cost else before.argmin())
     return KEYS[path[::-1]]
 
 
@@ -83,10 +101,12 @@ def store(source: Path, folder: Path, notes: list[Note] | None = None) -> None:
 
 def label(recordings: Path, library: Path, piano_model: str) -> None:
     train, pitch_model = library / "train", torchfcpe.spawn_bundled_infer_model("cpu")
+    onset_model = hf_mt3.HarmonicModel.from_pretrained(hf_mt3.fetch_model("harmonic"))
     for file in sorted((recordings / "singing").glob("*")):
         if "backing" not in file.stem:  # Those have several voices at once.
             split, kind = "validation" if file.stem in VALIDATION_SINGERS else "train", file.stem.split("-")[0]
-            store(file, library / split / "recordings" / kind, sung_notes(hf_mt3.load_audio(file), pitch_model))
+            notes = sung_notes(hf_mt3.load_audio(file), pitch_model, onset_model)
+            store(file, library / split / "recordings" / kind, notes)
     shutil.copytree(recordings / "violin", train / "recordings" / "violin", dirs_exist_ok=True)
 
     bundled, teacher = hf_mt3.Transcriber(), hf_mt3.Transcriber(piano_model, instruments="piano")

@@ -21,7 +21,7 @@ from hf_mt3.data.synthesis.orchestration import (
     player_for,
     recast,
     relative_of,
-    with_unison,
+    with_doubling,
     without_bassist,
 )
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOICE, class_name
@@ -39,7 +39,7 @@ KINDS = {
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
-_LEFT_HAND_CHANCE, _UNISON_CHANCE = 0.25, 0.15
+_LEFT_HAND_CHANCE, _DOUBLING_CHANCE = 0.25, 0.15
 _ALONE_CHANCES = {"piano": 0.7, "strings": 0.5, "singing": 0.3}
 
 
@@ -58,9 +58,6 @@ class Arranger:
         """Parts of one instrument each. No parts at all is a piece too: models must learn to leave noise alone."""
         kind = only or rng.choice(list(KINDS), p=list(KINDS.values()))
         parts = [part for part in getattr(self, f"_{kind}")(rng) if part]
-        if kind in ("band", "mix"):
-            parts = without_bassist(parts, rng) if rng.random() < _LEFT_HAND_CHANCE else parts
-            parts = with_unison(parts, rng) if rng.random() < _UNISON_CHANCE else parts
         if len(parts) > 1 and rng.random() < _LATE_ENTRY_CHANCE:
             parts = self._with_late_entry(parts, rng)
         return [part for part in parts if part]
@@ -121,10 +118,11 @@ class Arranger:
             parts = pick(rng, (line_ups.band, line_ups.film_score))(song, rng) + self._drums_for(song, 0.6, rng)
         drums = [part for part in parts if part and part[0].is_drum][:1] * (rng.random() < 0.8)
         pitched = [parts[i] for i in rng.permutation(len(parts)) if len(parts[i]) > 2 and not parts[i][0].is_drum]
-        return drums + [
+        players = [
             recast(part, rng) if rng.random() < 0.75 else given_to(relative_of(part[0].program, rng), part)
             for part in pitched[: pick(rng, (3, 3, 4, 4, 5, 6))]
         ]
+        return _with_shared_roles(drums + players, rng)
 
     def _noise(self, rng: Generator) -> Parts:
         return []
@@ -216,8 +214,10 @@ class Arranger:
         if parts := self._excerpt(rng, lambda classes: "drums" in classes and len(classes) > 2, 0.45):
             drums = [part for part in parts if part and part[0].is_drum] * (rng.random() < 0.75)
             pitched = [parts[i] for i in rng.permutation(len(parts)) if parts[i] and not parts[i][0].is_drum][:6]
-            return drums + [given_to(relative_of(part[0].program, rng), part) for part in pitched]
-        return line_ups.band(song := Song(self.seconds, rng), rng) + self._drums_for(song, 0.7, rng)
+            parts = drums + [given_to(relative_of(part[0].program, rng), part) for part in pitched]
+        else:
+            parts = line_ups.band(song := Song(self.seconds, rng), rng) + self._drums_for(song, 0.7, rng)
+        return _with_shared_roles(parts, rng)
 
     def _song(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=log_uniform(rng, 70, 170))
@@ -235,6 +235,13 @@ class Arranger:
         if rng.random() >= chance:
             return []
         return self._excerpt(rng, lambda classes: classes == {"drums"}, 0.25) or [song.drums()]
+
+
+def _with_shared_roles(parts: Parts, rng: Generator) -> Parts:
+    """Sometimes one player has two roles, or two players have one."""
+    parts = [part for part in parts if part]
+    parts = without_bassist(parts, rng) if rng.random() < _LEFT_HAND_CHANCE else parts
+    return with_doubling(parts, rng) if rng.random() < _DOUBLING_CHANCE else parts
 
 
 def _solo_range(program: int) -> tuple[int, int]:

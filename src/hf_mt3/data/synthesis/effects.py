@@ -22,6 +22,9 @@ from hf_mt3.data.synthesis.dsp import (
 from hf_mt3.data.synthesis.noises import background
 from hf_mt3.data.synthesis.player import interpolate
 
+PEAK = 0.9
+"""Of a finished recording."""
+
 
 def amplified(waveform: np.ndarray, drive: float, rng: Generator) -> np.ndarray:
     """Through a valve amplifier and its cabinet. A drive of 1 is a slight crunch, and 30 is metal."""
@@ -108,11 +111,15 @@ def master(mix: np.ndarray, rng: Generator) -> np.ndarray:
         ceiling = np.abs(mix).max() * gain(-rng.uniform(3, pick(rng, (12, 30))))
         mix = mix.clip(-ceiling, ceiling).astype(np.float32)
     mix = mix / rms(mix) + np.float32(gain(-rng.uniform(22, 65))) * background(len(mix), rng)
-    mix *= 0.9 / np.abs(mix).max()
+    mix = normalised(mix)
     if rng.random() < 0.12:
         lossy = encoded(mix, "ogg", compression_level=rng.uniform(0.6, 1))
         return soundfile.read(io.BytesIO(lossy), dtype="float32")[0].clip(-1, 1)
     return mix
+
+
+def normalised(waveform: np.ndarray) -> np.ndarray:
+    return (waveform * (PEAK / np.abs(waveform).max())).astype(np.float32)
 
 
 def encoded(waveform: np.ndarray, kind: str, compression_level: float | None = None) -> bytes:

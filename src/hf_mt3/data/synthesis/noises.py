@@ -44,8 +44,7 @@ def background(length: int, rng: Generator) -> np.ndarray:
     sound = filtered(noise(rng, length), lambda hz: (hz + 30) ** -slope, random_response(rng, 4, 1.5))
     sound /= rms(sound)
     if rng.random() < 0.2:
-        cycle = np.arange(RATE // 10) * (2 * np.pi * pick(rng, (50, 60)) / RATE)
-        sound += np.resize(sum(rng.random() ** 2 / k * np.sin(k * cycle) for k in range(1, 6)), length)
+        sound += np.float32(rng.random() ** 2) * _hum(length, rng)
     for _ in range(rng.poisson(pick(rng, (0, 0.5)) * length / RATE)):
         low, size = log_uniform(rng, 60, 3000), int(log_uniform(rng, 200, 4000))
         knock = filtered(noise(rng, size), band(low, 3 * low)) * np.exp(-np.linspace(0, 5, size))

@@ -75,8 +75,8 @@ def without_bassist(parts: Parts, rng: Generator) -> Parts:
     return [both_hands, *(part for index, part in enumerate(parts) if index not in (player, bassist))]
 
 
-def with_unison(parts: Parts, rng: Generator) -> Parts:
-    """A further instrument plays along with one part."""
+def with_doubling(parts: Parts, rng: Generator) -> Parts:
+    """A further instrument doubles one part, or its top line, in unison or at the octave."""
     pitched = [part for part in parts if class_name(part[0].instrument) not in ("drums", "singing")]
     return [*parts, recast(pick(rng, pitched), rng)] if pitched else parts
 

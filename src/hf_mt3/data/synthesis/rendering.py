@@ -21,10 +21,9 @@ from hf_mt3.music.midi.writer import write_midi
 from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overlaps
 from hf_mt3.music.piece import Piece
 
-_DRY_CHANCE = 0.1
-"""Of a piece with no room, microphone or noise, as a sequencer writes it."""
+_DRY_CHANCE, _DRY_CHANCE_BY_CABLE = 0.1, 0.5
+"""Of a piece with no room, microphone or noise. Synthesisers, and hum, often reach a file without passing the air."""
 _MAX_SECONDS = 3600
-_PEAK = 0.9
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,8 @@ def render_parts(
     """Play the parts and mix them, with any `recorded` stems. A recorded stem without notes is unlabelled music."""
     length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.08), -0.25, 0.25))
     room, wet = effects.draw_room(rng), rng.uniform(*pick(rng, ((-32, -15), (-20, -5), (-12, 3))))
-    is_dry = rng.random() < (_DRY_CHANCE if recorded or not _is_electronic(parts) else 0.5)
+    needs_microphone = recorded or any(part[0].program not in SYNTHESISERS for part in parts)
+    is_dry = rng.random() < (_DRY_CHANCE if needs_microphone else _DRY_CHANCE_BY_CABLE)
 
     stems = list(recorded)
     for part in filter(None, ([note for note in part if note.onset < seconds - 0.03] for part in parts)):
@@ -96,8 +96,8 @@ def render_parts(
             stems.append(Stem(waveform, heard))
     if not stems:
         noise = noises.no_music(library, length, rng)
-        recording = noise if is_dry else effects.master(effects.in_room(noise, room, wet), rng)
-        return Rendering((recording * (_PEAK / np.abs(recording).max())).astype(np.float32), [])
+        recording = effects.normalised(noise) if is_dry else effects.master(effects.in_room(noise, room, wet), rng)
+        return Rendering(recording, [])
 
     waveforms = []
     for stem in stems:
@@ -107,15 +107,10 @@ def render_parts(
             waveform = effects.in_chain(waveform, instrument, room, wet + rng.normal(-5 * is_close, 2), rng)
         waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
     mix = np.sum(waveforms, axis=0)
-    headroom = np.float32(_PEAK / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
+    headroom = np.float32(effects.PEAK / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
     players = numbered_parts(stem.notes for stem in stems)
     stems = [Stem(waveform * headroom, notes) for waveform, notes in zip(waveforms, players)]
     return Rendering(mix * headroom if is_dry else effects.master(mix, rng), stems)
-
-
-def _is_electronic(parts: Parts) -> bool:
-    """Also without any parts: hum comes down a cable."""
-    return all(part[0].program in SYNTHESISERS for part in parts)
 
 
 def _level(instrument: int | None, rng: Generator) -> float:
