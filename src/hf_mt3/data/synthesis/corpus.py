@@ -39,7 +39,7 @@ def render_corpus(
     only: str | None,
 ) -> Iterator[Path]:
     """Write re-orchestrated excerpts and generated pieces, yielding each. Those already there are kept."""
-    check_choice("kind of piece", only, [*KINDS, "recording", *_OVER_MUSIC])
+    check_choice("kind of piece", only, [*KINDS, "recording", "recorded-singing", *_OVER_MUSIC])
     studio = Studio(SoundLibrary(sounds), Arranger(midi_files, PIECE_SECONDS))
     if only in _OVER_MUSIC:
         with atomic_file(folder / ANNOTATED_FILE) as draft:
@@ -67,6 +67,8 @@ class Studio:
         if kind == "recording" or (not kind and self.library.recordings and rng.random() < _RECORDING_CHANCE):
             recorded = self._recorded(list(self.library.recordings.values()), rng)
             return self._rendered(self.arranger.around(recorded.notes, rng), rng, recorded)
+        if kind == "recorded-singing":
+            return self._rendered([], rng, self._recorded(self.library.singers, rng))
         if kind == "singing-over-music":
             return self._singing_over_music(rng)
         if kind == "drums-over-music":

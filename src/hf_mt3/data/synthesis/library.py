@@ -79,10 +79,6 @@ class SoundLibrary:
         first_notes = ((files, read_notes(files[0].with_suffix(".mid"))[:1]) for files in self.recordings.values())
         return [files for files, notes in first_notes if notes and notes[0].program == SINGING_VOICE]
 
-    def talk(self, rng: Generator) -> np.ndarray:
-        waveform = load_audio(pick(rng, self.speech), RATE)
-        return waveform / rms(waveform)
-
 
 class _SoundFont:
     def __init__(self, path: Path) -> None:

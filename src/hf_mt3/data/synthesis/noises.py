@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from hf_mt3.audio.recording import load_audio
 from hf_mt3.data.synthesis.dsp import (
     RATE,
     add_at,
@@ -18,9 +19,12 @@ from hf_mt3.data.synthesis.dsp import (
     wander,
 )
 from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.data.synthesis.speech_voice import vocoded_speech
 from hf_mt3.music.notes import Note
 
 _KEYS_BESIDE_THE_MAINS = (31, 34, 35)
+_VOCODED_CHANCE = 0.9
+"""Most singers are vocoded. If talkers were not, a model would take every real voice for one."""
 
 
 def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
@@ -57,9 +61,15 @@ def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
     kinds = [_applause, _applause, _hum, _hum, background]
     if library.speech and rng.random() < 0.35:
         talkers = pick(rng, (1, 1, 1, 2, 6))
-        sound = sum(np.roll(np.resize(library.talk(rng), length), rng.integers(length)) for _ in range(talkers))
+        sound = sum(np.roll(np.resize(_talk(library, rng), length), rng.integers(length)) for _ in range(talkers))
         return np.asarray(sound) / rms(np.asarray(sound))
     return pick(rng, kinds)(length, rng)
+
+
+def _talk(library: SoundLibrary, rng: Generator) -> np.ndarray:
+    recording = pick(rng, library.speech)
+    waveform = vocoded_speech(recording, rng) if rng.random() < _VOCODED_CHANCE else load_audio(recording, RATE)
+    return waveform / rms(waveform)
 
 
 def _hum(length: int, rng: Generator) -> np.ndarray:

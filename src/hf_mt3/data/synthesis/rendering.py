@@ -22,7 +22,7 @@ from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overl
 from hf_mt3.music.piece import Piece
 
 _DRY_CHANCE, _DRY_CHANCE_BY_CABLE = 0.1, 0.5
-"""Of a piece with no room, microphone or noise. Synthesisers, and hum, often reach a file without passing the air."""
+"""Of a piece with no room, microphone or noise. Synthesisers and hum need none, and a recording has had its own."""
 _MAX_SECONDS = 3600
 
 
@@ -84,7 +84,7 @@ def render_parts(
     """Play the parts and mix them, with any `recorded` stems. A recorded stem without notes is unlabelled music."""
     length, tuning = int(seconds * RATE), float(np.clip(rng.normal(0, 0.08), -0.25, 0.25))
     room, wet = effects.draw_room(rng), rng.uniform(*pick(rng, ((-32, -15), (-20, -5), (-12, 3))))
-    needs_microphone = recorded or any(part[0].program not in SYNTHESISERS for part in parts)
+    needs_microphone = any(part[0].program not in SYNTHESISERS for part in parts)
     is_dry = rng.random() < (_DRY_CHANCE if needs_microphone else _DRY_CHANCE_BY_CABLE)
 
     stems = list(recorded)

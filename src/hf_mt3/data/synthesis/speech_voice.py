@@ -32,7 +32,8 @@ class _Speech:
     aperiodicity: np.ndarray
     levels: np.ndarray
     """[frames]: log power."""
-    voiced: np.ndarray
+    hertz: np.ndarray
+    """[frames]: 0 where it is unvoiced."""
     syllables: list[tuple[int, int, int, int]]
     """The frames at which each starts, its vowel starts, its vowel ends, and it ends."""
 
@@ -63,8 +64,7 @@ class SpeechSinger(Singer):
         )
         envelopes += self.brightness * np.log1p(np.minimum(bins, 220) / 30)
         power = np.exp(gaussian_filter1d(envelopes, 0.7, axis=0)) * level[:, None] ** 2 + 1e-12
-        arrays = hertz(pitch) * speech.voiced[frame], power, aperiodicity**self.clarity
-        sound = _world().synthesize(*(np.ascontiguousarray(a, np.float64) for a in arrays), RATE, 1000 * _FRAME)
+        sound = _synthesised(hertz(pitch) * (speech.hertz[frame] > 0), power, aperiodicity**self.clarity)
         return (sound * 0.7 * rms(level) / rms(sound)).astype(np.float32)
 
     def _syllables(self, notes: list[Note], time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,6 +101,18 @@ class SpeechSinger(Singer):
         return place, gaussian_filter1d(level, 1.0)
 
 
+def vocoded_speech(recording: Path, rng: Generator) -> np.ndarray:
+    """Speech that differs from these singers only in its tune and its pace."""
+    speech = _analysed(recording)
+    power = np.exp(speech.envelopes + speech.levels[:, None])
+    return _synthesised(speech.hertz * rng.uniform(0.9, 1.25), power, speech.aperiodicity ** rng.uniform(1, 2))
+
+
+def _synthesised(*pitch_power_and_aperiodicity: np.ndarray) -> np.ndarray:
+    arrays = (np.ascontiguousarray(array, np.float64) for array in pitch_power_and_aperiodicity)
+    return _world().synthesize(*arrays, RATE, 1000 * _FRAME).astype(np.float32)
+
+
 @lru_cache(maxsize=300)
 def _analysed(recording: Path) -> _Speech:
     world, waveform = _world(), load_audio(recording, RATE)[: 10 * RATE].astype(np.float64)
@@ -111,7 +123,7 @@ def _analysed(recording: Path) -> _Speech:
     levels = np.log(power.sum(1))
     envelopes = (np.log(power) - levels[:, None]).astype(np.float16)
     sonority = gaussian_filter1d(np.log(power[:, 20:160].sum(1)), 1.5)  # From 300 to 2,500 Hz.
-    return _Speech(envelopes, aperiodicity.astype(np.float16), levels, f0 > 0, _find_syllables(sonority, f0 > 0))
+    return _Speech(envelopes, aperiodicity.astype(np.float16), levels, f0, _find_syllables(sonority, f0 > 0))
 
 
 def _find_syllables(sonority: np.ndarray, voiced: np.ndarray) -> list[tuple[int, int, int, int]]:
