@@ -12,7 +12,7 @@ from torch.utils.data import Dataset
 
 from hf_mt3.audio.harmonic_spectra import FRAME_RATE, NUM_BINS, SAMPLING_RATE, with_gain
 from hf_mt3.data.segments import SegmentSampler
-from hf_mt3.data.synthesis.dsp import pick
+from hf_mt3.data.synthesis.dsp import log_uniform, pick
 from hf_mt3.errors import InputError
 from hf_mt3.files import atomic_file
 from hf_mt3.models.harmonic.candidate_labels import LabelledCandidates, labelled_candidates
@@ -29,13 +29,16 @@ _SEGMENT_SECONDS = 12
 _PATCH_STEP = 2.8 / 255
 """Patches are stored as bytes. This is a quarter of a decibel."""
 _SPLIT_CHANCE, _NO_TRAITS_CHANCE = 0.4, 0.25
+_CROP_CANDIDATES = (56, 400)
+"""A part's further notes teach less than another piece's would, and attention costs the square of their number."""
 _ONSET, _LANE = map(ATTRIBUTES.index, ("onset", "lane"))
 
 
 def cache_candidates(graph: Path, corpus: Any, folder: Path, seed: int, speed_shift: int = 2) -> Iterator[Path]:
     """Write a segment's labelled candidates for each piece, yielding each. Those already there are kept."""
     backend = OnnxBackend(graph)
-    sampler = SegmentSampler([corpus], [1], SAMPLING_RATE, _SEGMENT_SECONDS * SAMPLING_RATE)
+    seconds = min(_SEGMENT_SECONDS, max(corpus["duration"][:]))
+    sampler = SegmentSampler([corpus], [1], SAMPLING_RATE, round(seconds * SAMPLING_RATE))
     for index, name in enumerate(corpus["name"][:]):
         path, rng = folder / f"{seed}-{name.replace('/', '-')}.npz", np.random.default_rng([seed, *name.encode()])
         if not path.exists():
@@ -71,7 +74,9 @@ class CandidateBatches(Dataset):
         return joined | {"sizes": torch.tensor([len(segment.labels) for segment in segments])}
 
     def _augmented(self, found: LabelledCandidates, rng: Generator) -> LabelledCandidates:
-        patches, attributes, _ = found
+        count = int(log_uniform(rng, *_CROP_CANDIDATES))
+        first = int(rng.integers(max(0, len(found.labels) - count), endpoint=True))
+        patches, attributes, labels = (rows[first : first + count] for rows in found)
         knots = rng.normal(0, self.recipe.equaliser_decibels * rng.random(), int(rng.integers(4, 40)))
         decibels = np.interp(np.arange(NUM_BINS + 1), np.linspace(0, NUM_BINS, len(knots)), knots).astype(np.float32)
         spectral = patches[..., : PATCH_BINS.shape[1]]
@@ -82,7 +87,7 @@ class CandidateBatches(Dataset):
         # Two halves that cannot attend to each other must still agree on the players, as a long piece's passages must.
         if rng.random() < _SPLIT_CHANCE:
             attributes[int(rng.uniform(0.3, 0.7) * len(attributes)) :, _ONSET] += 2 * REACH_FRAMES
-        return found
+        return LabelledCandidates(patches, attributes, labels)
 
 
 def read_candidates(path: Path) -> LabelledCandidates:

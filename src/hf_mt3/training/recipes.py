@@ -171,6 +171,7 @@ RECIPES: dict[str, Recipe] = {
         cached_candidates=True,
         freeze=("pitched", "drums"),
         max_steps=40_000,
+        batch_size=8,
         learning_rate=2e-3,
         warmup_steps=100,
         weight_decay=0.1,
