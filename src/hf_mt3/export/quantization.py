@@ -73,7 +73,7 @@ def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
 def _classifier_products(graph: Any) -> list[Any]:
     """Its large linear layers, under the names that they have once the quantizer has split off their biases."""
     linear = [node for node in graph.graph.node if node.op_type in ("MatMul", "Gemm")]
-    return [node for node in linear if node.name.startswith(("/patches/", "/attention/layers"))]
+    return [node for node in linear if node.name.startswith(("/parts/patches/", "/parts/attention/layers"))]
 
 
 def _fused(path: Path) -> Any:
