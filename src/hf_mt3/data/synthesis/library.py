@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import soxr
-from numpy.random import Generator
 
 from hf_mt3.audio.finding import AUDIO_ENDINGS
 from hf_mt3.audio.recording import load_audio
-from hf_mt3.data.synthesis.dsp import RATE, SAMPLE_RATE, Sample, Timbre, pick, rms
+from hf_mt3.data.synthesis.dsp import RATE, SAMPLE_RATE, Sample, Timbre, rms
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, find_files
 from hf_mt3.music.instruments import SINGING_VOICE
