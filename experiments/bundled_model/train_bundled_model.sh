@@ -23,7 +23,7 @@ render --hours 12 --seed 21 --only drums -o drums
 render --hours 5 --seed 23 --only singing-over-music -o singing-over-music
 render --hours 5 --seed 24 --only drums-over-music -o drums-over-music
 
-# The three networks share no weights, so each is trained while the others are frozen.
+# Each network is trained while the others are frozen. The note classifier reads the pitch network's states, so it is last.
 train --recipe harmonic --freeze drums parts --data music singing-over-music \
   --corpus_weights music=0.88 singing-over-music=0.12 --output_dir harmonic-pitches
 train --recipe harmonic-drums --model harmonic-pitches --data drums music drums-over-music \

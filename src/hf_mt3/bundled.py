@@ -26,7 +26,7 @@ GRAPH_NAMES = {
         ("onsets", "sounding", "traits", "cells", "voice"), ("sketches", "facts"), ("players", "names", "real")
     ),
     3: GraphNames(
-        ("onsets", "sounding", "voice", "traits"),
+        ("onsets", "sounding", "voice", "traits", "cells"),
         ("patches", "attributes"),
         ("states", "forces", "embeddings", "instruments", "drums"),
     ),

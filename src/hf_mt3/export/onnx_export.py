@@ -30,7 +30,7 @@ class _HarmonicGraph(nn.Module):
     def __init__(self, model: Any) -> None:
         super().__init__()
         self.model, names = model, GRAPH_NAMES[model.config.format_version]
-        patch = (len(PATCH_FRAMES), PATCH_SIZE)
+        patch = (len(PATCH_FRAMES), PATCH_SIZE + model.config.hidden_size)
         attributes = len(ATTRIBUTES)
         if model.config.is_legacy:
             patch, attributes = legacy.classifier_input_sizes(model.config)

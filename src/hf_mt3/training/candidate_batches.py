@@ -20,7 +20,7 @@ from hf_mt3.models.harmonic.losses import classifier_loss
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicOutput
 from hf_mt3.models.harmonic.note_classifier import REACH_FRAMES
 from hf_mt3.models.harmonic.targets import make_targets
-from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, NUM_TRAITS, PATCH_BINS
+from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, PATCH_BINS, PATCH_SIZE
 from hf_mt3.rolls.rolls import NUM_PITCHES
 from hf_mt3.training.recipes import Recipe, named_weights
 from hf_mt3.transcriber.backends.onnx_backend import OnnxBackend
@@ -28,7 +28,9 @@ from hf_mt3.transcriber.backends.onnx_backend import OnnxBackend
 _SEGMENT_SECONDS = 12
 _PATCH_STEP = 2.8 / 255
 """Patches are stored as bytes. This is a quarter of a decibel."""
-_SPLIT_CHANCE, _NO_TRAITS_CHANCE = 0.4, 0.25
+_LOWEST_STATE, _STATE_STEP = -8, 16 / 255
+"""The same for the pitch network's hidden states."""
+_SPLIT_CHANCE = 0.4
 _CROP_CANDIDATES = (56, 400)
 """A part's further notes teach less than another piece's would, and attention costs the square of their number."""
 _ONSET, _LANE = map(ATTRIBUTES.index, ("onset", "lane"))
@@ -47,9 +49,7 @@ def cache_candidates(graph: Path, corpus: Any, folder: Path, seed: int, speed_sh
             targets = make_targets(segment.notes, segment.annotated, len(rolls), FRAME_RATE)
             is_annotated = np.append(targets["lane_mask"], [targets["voice_mask"]] * NUM_PITCHES)
             if found := labelled_candidates(rolls, targets["note_labels"], is_annotated, backend.config):
-                patches = np.round(found.patches / _PATCH_STEP).clip(0, 255).astype(np.uint8)
-                with atomic_file(path) as draft:
-                    np.savez(draft, patches=patches, attributes=found.attributes, labels=found.labels)
+                write_candidates(found, path)
         yield path
 
 
@@ -81,18 +81,30 @@ class CandidateBatches(Dataset):
         decibels = np.interp(np.arange(NUM_BINS + 1), np.linspace(0, NUM_BINS, len(knots)), knots).astype(np.float32)
         spectral = patches[..., : PATCH_BINS.shape[1]]
         spectral[:] = with_gain(spectral, decibels[PATCH_BINS[attributes[:, _LANE].astype(int)]][:, None])
-        # The pitch network has heard these very sounds, so its classes are better here than they will ever be.
-        if rng.random() < _NO_TRAITS_CHANCE:
-            patches[..., 1 - NUM_TRAITS :] = 0
         # Two halves that cannot attend to each other must still agree on the players, as a long piece's passages must.
         if rng.random() < _SPLIT_CHANCE:
             attributes[int(rng.uniform(0.3, 0.7) * len(attributes)) :, _ONSET] += 2 * REACH_FRAMES
         return LabelledCandidates(patches, attributes, labels)
 
 
+def write_candidates(found: LabelledCandidates, path: Path) -> None:
+    lowest, steps = _byte_scales(found.patches)
+    patches = np.round((found.patches - lowest) / steps).clip(0, 255).astype(np.uint8)
+    with atomic_file(path) as draft:
+        np.savez(draft, patches=patches, attributes=found.attributes, labels=found.labels)
+
+
 def read_candidates(path: Path) -> LabelledCandidates:
     with np.load(path) as arrays:
-        return LabelledCandidates(arrays["patches"] * np.float32(_PATCH_STEP), arrays["attributes"], arrays["labels"])
+        lowest, steps = _byte_scales(patches := arrays["patches"])
+        return LabelledCandidates(lowest + patches * steps, arrays["attributes"], arrays["labels"])
+
+
+def _byte_scales(patches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each feature, the value of a byte of 0, and of each step up from it."""
+    is_state = np.arange(patches.shape[-1]) >= PATCH_SIZE
+    lowest, steps = np.where(is_state, _LOWEST_STATE, 0), np.where(is_state, _STATE_STEP, _PATCH_STEP)
+    return lowest.astype(np.float32), steps.astype(np.float32)
 
 
 class ClassifierTrainer(nn.Module):

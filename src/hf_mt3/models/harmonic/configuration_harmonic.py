@@ -53,10 +53,10 @@ class HarmonicConfig(TranscriptionConfig):
     dilations: list[int] | tuple[int, ...] = (1, 2, 4, 1, 3, 1)
     neighbour_size: int = 8
     recurrent_size: int = 32
-    timbre_size: int = 256
+    timbre_size: int = 192
     drum_size: int = 160
-    part_size: int = 160
-    part_layers: int = 4
+    part_size: int = 128
+    part_layers: int = 3
     onset_threshold: float = 0.26
     drum_threshold: float = 0.18
     sounding_threshold: float = 0.62

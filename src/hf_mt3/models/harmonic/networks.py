@@ -110,6 +110,7 @@ def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> dict[str, 
         "sounding": pitched.sounding.sigmoid(),
         "voice": pitched.voice[..., -1].sigmoid(),
         "traits": torch.cat([pitch_traits, drum_traits], dim=2),
+        "cells": pitched.cells,
     }
 
 

@@ -1,28 +1,25 @@
-"""What the note classifier is told about each candidate: a patch of the spectra and rolls, and a few attributes.
-
-None of it is a hidden state, so the classifier and the networks before it can learn apart.
-"""
+"""What the note classifier is told about each candidate: a patch of the spectra and rolls, and a few attributes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hf_mt3.audio.harmonic_spectra import NUM_BINS, harmonic_bins, magnitudes_of
+from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA, magnitudes_of
 from hf_mt3.music.instruments import CLASS_PROGRAMS
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, FIRST_BINS, NUM_LANES
+from hf_mt3.rolls.harmonic.layout import ALL_LANES, FIRST_BINS, NUM_LANES, STACK_BINS, STACK_SIZE, is_drum
 from hf_mt3.rolls.note_tracking import NoteCandidate
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
-PATCH_FRAMES = np.array([-2, 0, 1, 2, 3, 5, 7, 10, 13, 17, 22])
-"""Counted from the onset: the sound before it, all of the attack, and samples of what follows."""
-NUM_TRAITS = 1 + len(CLASS_PROGRAMS)
-"""The velocity, and the probability of each class."""
+PATCH_FRAMES = np.array([0, 1, 2, 3, 5, 7, 10, 13, 17, 22])
+"""Counted from the onset: all of the attack, and samples of what follows."""
 ATTRIBUTES = ("onset", "length", "lane", "strength", "loudness")
 
-_HARMONIC_BINS = harmonic_bins((0.5, 1, 1.5, *range(2, 17)))
+_CHANGE_FRAMES = 2
+"""Each frame's harmonics come with those of so many frames before, which shows what is new in them."""
+_NUM_TRAITS = 1 + len(CLASS_PROGRAMS)
+"""The velocity, and the probability of each class."""
 _SILENCE = 1e-9
-_SPECTRA = [0, 1, 2, 4]
 _OUTLINE_BINS, _OUTLINE_SPECTRUM = 4, 2
 _NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24])
 """The pitches whose harmonics may lie among a note's own."""
@@ -30,22 +27,30 @@ _NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24
 
 def _lane_bins() -> np.ndarray:
     """[lanes, bins]. A drum has no harmonics, so its bins are spread over the spectrum. Bin `NUM_BINS` is 0."""
-    pitched = FIRST_BINS[:, None] + _HARMONIC_BINS
-    drums = np.tile(np.linspace(0, NUM_BINS - 1, len(_HARMONIC_BINS)).astype(int), (NUM_LANES - NUM_PITCHES, 1))
+    pitched = FIRST_BINS[:, None] + STACK_BINS
+    drums = np.tile(np.linspace(0, NUM_BINS - 1, len(STACK_BINS)).astype(int), (NUM_LANES - NUM_PITCHES, 1))
     bins = np.concatenate([pitched, drums, pitched])
     return np.where((bins >= 0) & (bins < NUM_BINS), bins, NUM_BINS)
 
 
 _LANE_BINS = _lane_bins()
 _OUTLINE_CENTRES = np.arange(_OUTLINE_BINS // 2, NUM_BINS, _OUTLINE_BINS)
-PATCH_BINS = np.hstack([_LANE_BINS.repeat(len(_SPECTRA), axis=1), np.tile(_OUTLINE_CENTRES, (ALL_LANES, 1))])
+PATCH_BINS = np.hstack([*2 * [_LANE_BINS.repeat(len(SPECTRA), axis=1)], np.tile(_OUTLINE_CENTRES, (ALL_LANES, 1))])
 """[lanes, spectral features]: the bin that each of a patch's first features comes from."""
-PATCH_SIZE = PATCH_BINS.shape[1] + len(_NEIGHBOURS) + 2 + NUM_TRAITS
+PATCH_SECTIONS = {
+    "harmonics": STACK_SIZE,
+    "earlier_harmonics": STACK_SIZE,
+    "outline": len(_OUTLINE_CENTRES),
+    "rolls": len(_NEIGHBOURS) + 2 + _NUM_TRAITS,
+}
+"""The sizes of what each of a patch's frames holds. After these come the pitch network's hidden states."""
+PATCH_SIZE = sum(PATCH_SECTIONS.values())
+"""Without the hidden states."""
 
 
 class NoteFeatures(NamedTuple):
     patch: np.ndarray
-    """[patch frames, PATCH_SIZE]. The traits come last."""
+    """[patch frames, PATCH_SIZE + hidden size]."""
     loudness: float
     """Of the seconds around the note, in decibels. The spectra are relative to it."""
     peak: float
@@ -55,27 +60,33 @@ class NoteFeatures(NamedTuple):
 def note_features(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[NoteFeatures]:
     """For the candidates that start at these frames of `candidate_rolls`."""
     spectra, frames, own = rolls.extras["spectra"], starts[:, None] + PATCH_FRAMES, lanes[:, None]
-    rows = np.zeros((len(spectra), NUM_BINS + 1, len(_SPECTRA)), np.float32)
-    rows[:, :NUM_BINS] = spectra[..., _SPECTRA]
-    harmonics = rows.reshape(-1, len(_SPECTRA)).take(frames[..., None] * (NUM_BINS + 1) + _LANE_BINS[own], axis=0)
+    bins = np.pad(spectra, ((0, 0), (0, 1), (0, 0))).reshape(-1, len(SPECTRA))
+    harmonics, earlier_harmonics = (
+        bins.take(at[..., None] * (NUM_BINS + 1) + _LANE_BINS[own], axis=0).reshape(*frames.shape, STACK_SIZE)
+        for at in (frames, frames - _CHANGE_FRAMES)
+    )
     bands = (spectra[:, first::_OUTLINE_BINS, _OUTLINE_SPECTRUM] for first in range(_OUTLINE_BINS))
     outlines = (np.asarray(sum(bands)) / _OUTLINE_BINS)[frames]
 
     lane, reach = own % NUM_LANES, _NEIGHBOURS.max()
     sounding = np.pad(rolls.sounding[:, :NUM_PITCHES], ((0, 0), (reach, reach + NUM_LANES - NUM_PITCHES)))
     voice = np.pad(rolls.extras["voice"], ((0, 0), (0, NUM_LANES - NUM_PITCHES)))
-    parts = [
-        harmonics.reshape(*frames.shape, len(_HARMONIC_BINS) * len(_SPECTRA)),
+    cells = rolls.extras["cells"][frames, lane % NUM_PITCHES]
+    cells[is_drum(lanes)] = 0
+    sections = [
+        harmonics,
+        earlier_harmonics,
         outlines,
         sounding[frames[..., None], (lane + reach + _NEIGHBOURS)[:, None]],
         rolls.onsets[frames, own][..., None],
         voice[frames, lane][..., None],
         rolls.traits[frames, lane],
+        cells,
     ]
     loudness = rolls.extras["loudness"]
     peaks = magnitudes_of(outlines.max(2), loudness[frames]).max(1).clip(_SILENCE)
     decibels = 20 * np.log10([loudness[starts], peaks])
-    return list(map(NoteFeatures, np.concatenate(parts, axis=-1), *decibels.tolist()))
+    return list(map(NoteFeatures, np.concatenate(sections, axis=-1), *decibels.tolist()))
 
 
 def classifier_inputs(candidates: Sequence[NoteCandidate]) -> tuple[np.ndarray, np.ndarray]:

@@ -28,10 +28,11 @@ def candidate_rolls(
     sounding: np.ndarray,
     voice: np.ndarray,
     traits: np.ndarray,
+    cells: np.ndarray,
     spectra: np.ndarray,
     loudness: np.ndarray,
 ) -> Rolls:
-    """The arrays are what `HarmonicModel.probabilities` gives for one window, and its input features."""
+    """The arrays are what `candidate_probabilities` gives for one window, and its input features."""
     traits[:, NUM_PITCHES:, 1 : 1 + NUM_LANES - NUM_PITCHES] = onsets[:, None, NUM_PITCHES:NUM_LANES].sum(-1)
     onsets[:, CLOSED_HI_HAT] += onsets[:, OPEN_HI_HAT]  # A stroke is one or the other, and the classifier says which.
     onsets[:, OPEN_HI_HAT] = 0
@@ -42,9 +43,8 @@ def candidate_rolls(
     strengths[:, NUM_LANES:] *= line
     sounding = np.concatenate([sounding, np.zeros((len(line), NUM_LANES - NUM_PITCHES), np.float32), line], axis=1)
     strengths[_unheard_onsets(sounding >= settings.sounding_threshold, strengths > 0)] = _UNHEARD
-    return Rolls(
-        strengths, sounding, traits, {"shifts": shifts, "voice": voice, "spectra": spectra, "loudness": loudness}
-    )
+    extras = {"shifts": shifts, "voice": voice, "cells": cells, "spectra": spectra, "loudness": loudness}
+    return Rolls(strengths, sounding, traits, extras)
 
 
 def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:

@@ -6,14 +6,12 @@ from torch.nn import functional
 
 from hf_mt3.layers.note_attention import NoteAttention
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
+from hf_mt3.models.harmonic.note_classifier import NUM_RELATIONS, REACH_FRAMES, note_relations
 from hf_mt3.music.instruments import FINE_INSTRUMENTS
 from hf_mt3.rolls.legacy.format_2.patches import PATCH_FRAMES, PATCH_SIZE
 from hf_mt3.rolls.rolls import NUM_PITCHES
 
 PLAYER_SIZE = 32
-_REACH_FRAMES = 160
-"""A note attends no further, so what is said of it does not depend on how a piece was cut into windows."""
-_RELATIONS = 10
 
 
 class PartsNetwork(nn.Module):
@@ -25,7 +23,7 @@ class PartsNetwork(nn.Module):
         self.note = nn.Linear(4 * timbre, size)
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         self.facts = nn.Linear(3, size)
-        self.attention = NoteAttention(size, config.part_layers, _RELATIONS)
+        self.attention = NoteAttention(size, config.part_layers, NUM_RELATIONS)
         self.players = nn.Linear(size, PLAYER_SIZE)
         self.names = nn.Linear(size, len(FINE_INSTRUMENTS))
         self.real = nn.Linear(size, 1)
@@ -46,34 +44,11 @@ class PartsNetwork(nn.Module):
         scaled = torch.stack([(lane - 44) / 12, length.clamp(1, 200).log() - 2, 3 * strength - 2], dim=-1)
         notes = self.note(torch.cat(summary, dim=-1)) + self.pitches(lane.long()) + self.facts(scaled.to(timbres.dtype))
 
-        near = (onset[:, None] - onset).abs() <= _REACH_FRAMES
-        notes = self.attention(notes, _relations(onset, onset + length, lane).to(timbres.dtype), near)
+        near = (onset[:, None] - onset).abs() <= REACH_FRAMES
+        notes = self.attention(notes, note_relations(onset, onset + length, lane).to(timbres.dtype), near)
         players = functional.normalize(self.players(notes).float(), dim=-1)
         return players, self.names(notes).float(), self.real(notes).float()[:, 0]
 
     def probabilities(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
         """This format's reader takes the logits as they are."""
         return self(patches, attributes)
-
-
-def _relations(onset: Tensor, offset: Tensor, lane: Tensor) -> Tensor:
-    """[notes, notes, relations]: how each pair lies in time and in pitch."""
-
-    def meeting(these: Tensor, those: Tensor) -> Tensor:
-        return torch.exp(-(these[:, None] - those).abs() / 2)
-
-    later, higher = onset - onset[:, None], lane - lane[:, None]
-    overlap = torch.minimum(offset, offset[:, None]) - torch.maximum(onset, onset[:, None])
-    relations = [
-        later.sign() * torch.log1p(later.abs() / 4) / 2,
-        torch.log1p(later.abs() / 4) / 2,
-        higher / 12,
-        torch.log1p(higher.abs()) / 2,
-        (higher % 12 == 0).float(),
-        (overlap / 4).clamp(0, 1),
-        meeting(onset, onset),
-        meeting(offset, offset),
-        meeting(onset, offset),
-        meeting(offset, onset),
-    ]
-    return torch.stack(relations, dim=-1)
