@@ -113,6 +113,17 @@ def test_products_neither_overflow_nor_lose_small_channels_beside_a_large_one(dt
     torch.testing.assert_close(torch.from_numpy(found), inputs @ weights.T, rtol=0.01, atol=0)
 
 
+@pytest.mark.parametrize("width", [24, 64, 1000, 1024])
+def test_short_sums_of_bytes_do_not_overflow_where_an_input_is_just_like_the_weights(width):
+    from hf_mt3.inference.kernels.w8a8_avx2 import Avx2W8A8Weights
+
+    signs = torch.randn(15, width, generator=torch.Generator().manual_seed(0)).sign()
+    weights = torch.cat([signs, -signs, torch.eye(width)[:5], torch.ones(1, width), torch.zeros(1, width)])
+    [found] = Avx2W8A8Weights(weights[None]).multiply(weights.numpy())
+    largest = weights.norm(dim=1)[:, None] * weights.norm(dim=1)
+    assert ((torch.from_numpy(found) - weights @ weights.T).abs() <= 0.04 * largest + 1e-20).all()
+
+
 HELD_TO_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "ONEDNN_MAX_CPU_ISA": "AVX2"}
 SCRIPT = """
 import warnings

@@ -34,6 +34,8 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
     """Whether it was trained to be told what is playing."""
     byte_layers: tuple[str, ...] = ()
     """Patterns for the layers that take whole segments, and whose inputs bear 8 bits at precision `int8`."""
+    int16_layers: tuple[str, ...] = ()
+    """Patterns for those that need 16 bits on both sides. They get integers where the CPU has no bfloat16."""
     float32_beside_bytes: tuple[str, ...] = ()
     """Patterns for the layers that are then kept from bfloat16, which wins back most of the error."""
     decodes_in_int8 = False

@@ -1,5 +1,6 @@
-"""What Numba does not vectorise well by itself, in LLVM's portable vector instructions."""
+"""What Numba does not vectorise well by itself, in LLVM's vector instructions."""
 
+from itertools import product
 from typing import Any
 
 import numba
@@ -11,6 +12,10 @@ from numba.extending import intrinsic
 _, _, _CPU_FEATURES = cpu_target.target_context.codegen().magic_tuple()
 TILE_ROWS, TILE_COLUMNS = 4, 64 if "+avx512bw" in _CPU_FEATURES else 16
 """A tile's sums fill half of the registers."""
+HAS_AVX2 = "+avx2" in _CPU_FEATURES
+BYTE_TILE_ROWS, BYTE_TILE_COLUMNS = 4, 16
+CHAIN = 32
+"""The products of bytes that one lane of 16 bits adds up."""
 SPAN = 64
 """The columns that `add_weighted_rows` sums at once."""
 LANES = 16
@@ -20,6 +25,8 @@ _BYTES_AHEAD = 8192
 """The CPU's own prefetching stops at the end of each page of memory, so later ones are asked for."""
 
 _INDEX, _INT32, _INT16, _FLOAT = ir.IntType(64), ir.IntType(32), ir.IntType(16), ir.FloatType()
+_AVX2_BYTES, _AVX2_INT16, _AVX2_INT32 = (ir.VectorType(ir.IntType(bits), 256 // bits) for bits in (8, 16, 32))
+_BYTE_TILE_ROW_INDICES = list(map(_INDEX, range(BYTE_TILE_ROWS)))
 
 
 @intrinsic
@@ -34,17 +41,16 @@ def larger(typing_context: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def butterfly(typing_context: Any, source: Any, target: Any, one: Any, other: Any) -> Any:
-    """Writes the sum of what the source has at two places to the one, and the difference to the other."""
+def butterfly(typing_context: Any, row: Any, one: Any, other: Any) -> Any:
+    """The one place gets the sum of what the row has at both, and the other gets the difference."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        source, target = (_Array(context, builder, *typed) for typed in zip(signature.args[:2], values))
-        one, other = values[2:]
-        pair = source.load(LANES, one), source.load(LANES, other)
-        target.store(builder.fadd(*pair), one)
-        target.store(builder.fsub(*pair), other)
+        row, one, other = _Array(context, builder, signature.args[0], values[0]), *values[1:]
+        pair = row.load(LANES, one), row.load(LANES, other)
+        row.store(builder.fadd(*pair), one)
+        row.store(builder.fsub(*pair), other)
 
-    return numba.void(source, target, numba.int64, numba.int64), generate
+    return numba.void(row, numba.int64, numba.int64), generate
 
 
 @intrinsic
@@ -101,6 +107,51 @@ def _integer_sums(builder: Any, rows: int, inputs: "_Array", panel: "_Array") ->
             even, odd = (_picked(builder, products, list(range(first, width, 2))) for first in (0, 1))
             builder.store(builder.add(builder.load(total), builder.add(even, odd)), total)
     return [builder.load(total) for total in totals]
+
+
+@intrinsic
+def multiply_byte_tile(typing_context: Any, inputs: Any, panel: Any, tile: Any) -> Any:
+    """`tile = inputs @ panel` in int32, by AVX2's own instructions, for at most `BYTE_TILE_ROWS` rows of uint8."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        inputs, panel, tile = (_Array(context, builder, *typed) for typed in zip(signature.args, values))
+        # Rows that the tile lacks repeat its last.
+        last = builder.sub(inputs.length, _INDEX(1))
+        rows = [builder.select(builder.icmp_signed("<", row, last), row, last) for row in _BYTE_TILE_ROW_INDICES]
+        places = list(product(rows, range(0, BYTE_TILE_COLUMNS, _AVX2_INT32.count)))
+        totals = [cgutils.alloca_once_value(builder, _AVX2_INT32(None)) for _ in places]
+        with cgutils.for_range(builder, panel.length) as groups:
+            for total, sums in zip(totals, _chain_sums(builder, inputs, panel, groups.index, places)):
+                widened = _avx2(builder, "pmadd.wd", _AVX2_INT32, sums, _AVX2_INT16([1] * _AVX2_INT16.count))
+                builder.store(builder.add(builder.load(total), widened), total)
+        for total, place in zip(totals, places):
+            tile.store(builder.load(total), *place)
+
+    return numba.void(inputs, panel, tile), generate
+
+
+def _chain_sums(builder: Any, inputs: "_Array", panel: "_Array", group: Any, places: list[Any]) -> list[Any]:
+    """For each row and first column: two lanes of 16 bits a column. A step gives each lane two more products."""
+
+    def weights(step: Any, column: int) -> Any:
+        return panel.load(_AVX2_BYTES.count, group, step, 4 * column)
+
+    sums = [cgutils.alloca_once_value(builder, builder.bitcast(weights(0, at), _AVX2_INT16)) for _, at in places]
+    with cgutils.for_range(builder, _INDEX(CHAIN // 2)) as steps:
+        start = builder.add(builder.mul(group, _INDEX(2 * CHAIN)), builder.mul(steps.index, _INDEX(4)))
+        for lanes, (row, column) in zip(sums, places):
+            four = builder.bitcast(inputs.load(4, row, start), ir.VectorType(_INT32, 1))
+            repeated = builder.bitcast(_repeated(builder, four, _AVX2_INT32.count), _AVX2_BYTES)
+            its_weights = weights(builder.add(steps.index, _INDEX(1)), column)
+            products = _avx2(builder, "pmadd.ub.sw", _AVX2_INT16, repeated, its_weights)
+            builder.store(builder.add(builder.load(lanes), products), lanes)
+    return [builder.load(lanes) for lanes in sums]
+
+
+def _avx2(builder: Any, instruction: str, result_type: Any, *operands: Any) -> Any:
+    signature = ir.FunctionType(result_type, [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx2.{instruction}")
+    return builder.call(function, operands)
 
 
 def _repeated(builder: Any, single: Any, count: int) -> Any:

@@ -17,8 +17,8 @@ _LEAST_ROWS = 16
 """For a thread."""
 
 
-def has_int8_matmul() -> bool:
-    """Without VNNI it is slow, and where oneDNN is held to older instructions, its sums overflow."""
+def has_vnni() -> bool:
+    """Whether oneDNN uses it. Where that is held to older instructions, its sums of bytes overflow."""
     if not torch.cpu.get_capabilities().get("avx512_vnni") or not torch.backends.mkldnn.enabled:
         return False
     largest = torch.full((64, 64), 127, dtype=torch.int8)
@@ -30,8 +30,7 @@ class W8A8Weights:
 
     def __init__(self, weights: Tensor) -> None:
         self.parts, self.outputs, self.inputs = weights.shape
-        self._bytes, scales = _quantized_rows(weights.flatten(0, 1).numpy())
-        self._scales = scales.reshape(self.parts, -1)
+        self._scales = self._pack(weights.flatten(0, 1).numpy()).reshape(self.parts, -1)
 
     def multiply(self, inputs: ndarray) -> ndarray:
         """[..., inputs] to [parts, ..., outputs], in float32."""
@@ -51,8 +50,17 @@ class W8A8Weights:
 
     def _sums(self, inputs: ndarray) -> tuple[ndarray, ndarray]:
         """[rows, parts, outputs] in int32, and each row's scale."""
-        rows, scales = _quantized_rows(inputs.reshape(-1, self.inputs))
-        return torch._int_mm(rows, self._bytes.T).numpy().reshape(-1, self.parts, self.outputs), scales
+        sums, scales = self._multiply_rows(inputs.reshape(-1, self.inputs))
+        return sums.reshape(-1, self.parts, self.outputs), scales
+
+    def _pack(self, weights: ndarray) -> ndarray:
+        """Keeps them as bytes, and returns each output's scale."""
+        self._bytes, scales = _quantized_rows(weights)
+        return scales
+
+    def _multiply_rows(self, rows: ndarray) -> tuple[ndarray, ndarray]:
+        rounded, scales = _quantized_rows(rows)
+        return torch._int_mm(rounded, self._bytes.T).numpy(), scales
 
 
 def _quantized_rows(rows: ndarray) -> tuple[Tensor, ndarray]:
@@ -70,17 +78,23 @@ def _rotate_and_quantize(rows: ndarray, scratch: ndarray, rounded: ndarray, scal
 def _rotate_and_quantize_rows(
     first: int, last: int, rows: ndarray, scratch: ndarray, rounded: ndarray, scales: ndarray
 ) -> None:
-    """The rotation is a Hadamard transform among the channels that lie a multiple of `LANES` apart."""
-    width = rows.shape[1]
     for row in range(first, last):
-        rotated, distance = rows[row], LANES
-        while width % (2 * distance) == 0:
-            for block in range(0, width, 2 * distance):
-                for channel in range(block, block + distance, LANES):
-                    butterfly(rotated, scratch[first], channel, channel + distance)
-            rotated, distance = scratch[first], 2 * distance
-        growth = np.sqrt(distance / LANES)
-        scales[row] = quantize_to_int8(rotated, rounded[row]) / growth
+        growth = rotate(rows[row], scratch[first])
+        scales[row] = quantize_to_int8(scratch[first], rounded[row]) / growth
+
+
+@inner
+def rotate(row: ndarray, rotated: ndarray) -> float32:
+    """A Hadamard transform among the channels that lie a multiple of `LANES` apart. Returns how much longer it gets."""
+    for channel in range(len(row)):
+        rotated[channel] = row[channel]
+    distance = LANES
+    while len(row) % (2 * distance) == 0:
+        for block in range(0, len(row), 2 * distance):
+            for channel in range(block, block + distance, LANES):
+                butterfly(rotated, channel, channel + distance)
+        distance *= 2
+    return float32(np.sqrt(distance / LANES))
 
 
 @kernel

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from hf_mt3.inference.fused_layers import Direct, FusedLinear
 from hf_mt3.inference.kernels.activations import rms_norm
+from hf_mt3.inference.kernels.w8a8_avx2 import Avx2W8A8Weights
 from hf_mt3.inference.kernels.w8a8_matmul import W8A8Weights
 from hf_mt3.inference.kernels.w8a16_matmul import W8A16Weights
 from hf_mt3.layers.common import gated
@@ -46,6 +47,11 @@ class W8A8Linear(W8A16Linear):
 
     def rounded(self, weights: Tensor) -> W8A8Weights:
         return W8A8Weights(weights)
+
+
+class Avx2W8A8Linear(W8A16Linear):
+    def rounded(self, weights: Tensor) -> W8A8Weights:
+        return Avx2W8A8Weights(weights)
 
 
 class CompiledRMSNorm(Direct):

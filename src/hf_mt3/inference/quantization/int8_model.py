@@ -4,9 +4,17 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from hf_mt3.inference.kernels.w8a8_matmul import has_int8_matmul
+from hf_mt3.devices import has_bfloat16
+from hf_mt3.inference.kernels.simd import HAS_AVX2
+from hf_mt3.inference.kernels.w8a8_matmul import has_vnni
 from hf_mt3.inference.layer_replacement import matches, replace_layers
-from hf_mt3.inference.quantization.int8_layers import CompiledRMSNorm, W8A8Linear, W8A16Linear, W16A16Linear
+from hf_mt3.inference.quantization.int8_layers import (
+    Avx2W8A8Linear,
+    CompiledRMSNorm,
+    W8A8Linear,
+    W8A16Linear,
+    W16A16Linear,
+)
 
 
 def float32_modules(model: Any) -> list[nn.Module]:
@@ -16,7 +24,10 @@ def float32_modules(model: Any) -> list[nn.Module]:
 
 
 def quantize(model: Any) -> None:
-    replace_layers(model, W8A8Linear if has_int8_matmul() else W8A16Linear, CompiledRMSNorm, model.byte_layers)
+    byte_linear = W8A8Linear if has_vnni() else Avx2W8A8Linear if HAS_AVX2 else W8A16Linear
+    replace_layers(model, byte_linear, CompiledRMSNorm, model.byte_layers)
+    if not has_bfloat16(model.device):
+        replace_layers(model, W16A16Linear, CompiledRMSNorm, model.int16_layers)
     # In 8 bits, the head would add half as much error as the rest of the decoder.
     replace_layers(model, W16A16Linear, CompiledRMSNorm, ["decoder.head"])
     replace_layers(model, W8A16Linear, CompiledRMSNorm, ["decoder.*"])

@@ -98,6 +98,7 @@ class MT3Model(TokenModel):
         "encoder.stack.layers.*.self_attention_norm",
         "decoder.*.cross_attention.inputs",
     )
+    int16_layers = ("encoder.stack.layers.*.self_attention.*",)
     float32_beside_bytes = ("encoder.projection",)
 
     def __init__(self, config: MT3Config) -> None:
