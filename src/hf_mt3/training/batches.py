@@ -20,6 +20,8 @@ from hf_mt3.music.notes import Note
 from hf_mt3.training.labels import Excerpt, Labeller, partly_labelled
 from hf_mt3.training.recipes import Recipe, named_weights
 
+_REHEARSED_KINDS = ("soloist", "ensemble", "singing", "mix")
+
 
 class Batches(Dataset):
     """It holds no model, since workers get a copy of it."""
@@ -72,7 +74,7 @@ class Batches(Dataset):
     def _rehearsal(self, rng: Generator) -> Segment:
         """Other instruments, so that a model that is fine-tuned on one does not give its name to all."""
         seconds = self.sampler.samples / RATE
-        piece = Studio(SoundLibrary(), Arranger([], seconds)).draw(rng, rng.choice(["soloist", "singing", "mix"]))
+        piece = Studio(SoundLibrary(), Arranger([], seconds)).draw(rng, rng.choice(_REHEARSED_KINDS))
         return Segment([Stem(np.resize(piece.waveform, self.sampler.samples), piece.notes)])
 
     def _count_tokens(self, notes: list[Note]) -> int:
