@@ -22,14 +22,15 @@ render --hours 40 --seed 22 -o music
 render --hours 12 --seed 21 --only drums -o drums
 render --hours 5 --seed 23 --only singing-over-music -o singing-over-music
 render --hours 5 --seed 24 --only drums-over-music -o drums-over-music
+render --hours 3 --seed 25 --only repeats -o repeats
+render --hours 2 --seed 26 --only recorded-singing -o recorded-singing
 
 # Each network is trained while the others are frozen. The note classifier reads the pitch network's states, so it is last.
-train --recipe harmonic --freeze drums parts --data music singing-over-music \
-  --corpus_weights music=0.88 singing-over-music=0.12 --output_dir harmonic-pitches
+train --recipe harmonic --freeze drums parts --data music singing-over-music repeats recorded-singing \
+  --corpus_weights music=0.78 singing-over-music=0.1 repeats=0.08 recorded-singing=0.04 --output_dir harmonic-pitches
 train --recipe harmonic-drums --model harmonic-pitches --data drums music drums-over-music \
   --corpus_weights drums=0.25 music=0.6 drums-over-music=0.15 --output_dir harmonic-drums
 hf-mt3 export harmonic-drums/ candidates.onnx --int8
-python "$here/cache_candidates.py" candidates.onnx cache music drums singing-over-music drums-over-music
-train --recipe harmonic-notes --model harmonic-drums --data cache/{music,drums,singing-over-music,drums-over-music} \
-  --output_dir harmonic
+python "$here/cache_candidates.py" candidates.onnx cache music drums *-over-music repeats recorded-singing
+train --recipe harmonic-notes --model harmonic-drums --data cache/*/ --output_dir harmonic
 hf-mt3 export harmonic/ harmonic/model.onnx --int8

@@ -20,6 +20,7 @@ from hf_mt3.models.harmonic.losses import classifier_loss
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicOutput
 from hf_mt3.models.harmonic.note_classifier import REACH_FRAMES
 from hf_mt3.models.harmonic.targets import make_targets
+from hf_mt3.rolls.harmonic.layout import is_drum
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, PATCH_BINS, PATCH_SIZE
 from hf_mt3.rolls.rolls import NUM_PITCHES
 from hf_mt3.training.recipes import Recipe, named_weights
@@ -30,7 +31,9 @@ _PATCH_STEP = 2.8 / 255
 """Patches are stored as bytes. This is a quarter of a decibel."""
 _LOWEST_STATE, _STATE_STEP = -8, 16 / 255
 """The same for the pitch network's hidden states."""
-_SPLIT_CHANCE = 0.4
+_STATE_GAIN_SPREAD, _STATE_SHIFT_SPREAD = 0.3, 0.25
+"""The states are disturbed, or names would change whenever fine-tuning or quantization moves them a little."""
+_SPLIT_CHANCE = 0.3
 _CROP_CANDIDATES = (56, 400)
 """A part's further notes teach less than another piece's would, and attention costs the square of their number."""
 _ONSET, _LANE = map(ATTRIBUTES.index, ("onset", "lane"))
@@ -81,6 +84,9 @@ class CandidateBatches(Dataset):
         decibels = np.interp(np.arange(NUM_BINS + 1), np.linspace(0, NUM_BINS, len(knots)), knots).astype(np.float32)
         spectral = patches[..., : PATCH_BINS.shape[1]]
         spectral[:] = with_gain(spectral, decibels[PATCH_BINS[attributes[:, _LANE].astype(int)]][:, None])
+        states, is_pitched = patches[..., PATCH_SIZE:], ~is_drum(attributes[:, _LANE])
+        states *= rng.normal(1, _STATE_GAIN_SPREAD, states.shape[-1])
+        states[is_pitched] += rng.normal(0, _STATE_SHIFT_SPREAD * rng.random(), states.shape[-1])
         # Two halves that cannot attend to each other must still agree on the players, as a long piece's passages must.
         if rng.random() < _SPLIT_CHANCE:
             attributes[int(rng.uniform(0.3, 0.7) * len(attributes)) :, _ONSET] += 2 * REACH_FRAMES
