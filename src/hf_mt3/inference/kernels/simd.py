@@ -45,7 +45,8 @@ def butterfly(typing_context: Any, row: Any, one: Any, other: Any) -> Any:
     """The one place gets the sum of what the row has at both, and the other gets the difference."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        row, one, other = _Array(context, builder, signature.args[0], values[0]), *values[1:]
+        row = _Array(context, builder, signature.args[0], values[0])
+        one, other = values[1:]
         pair = row.load(LANES, one), row.load(LANES, other)
         row.store(builder.fadd(*pair), one)
         row.store(builder.fsub(*pair), other)
