@@ -14,7 +14,7 @@ from hf_mt3.transcriber.backends.backend import Backend, Source
 from hf_mt3.transcriber.backends.roll_backend import RollBackend
 from hf_mt3.transcriber.options import Options
 
-_FAINT_ONSET, _CLEAR_ONSET, _DRUM_ONSET = 0.45, 0.72, 0.7
+_FAINT_ONSET, _CLEAR_ONSET, _DRUM_ONSET = 0.35, 0.6, 0.7
 """Higher than for a file, since no classifier has time to check the notes."""
 _CONFIRMING_FRAMES = 4
 """A faint onset is often a breath or a scoop, so its note must first sound for so long."""
