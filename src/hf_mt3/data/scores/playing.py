@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.scores.barred import Barred
+from hf_mt3.data.scores.pedalling import pedalled
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
 from hf_mt3.metre.features import FIRST_DRUM, METRES, OFFSET, ONSET, PERIODS, PITCH, ROLE, VELOCITY
 
@@ -14,6 +15,7 @@ _CLOCK_STEPS = 4
 _SLOWEST_BEAT, _SLOWEST_DOTTED_BEAT = 1.45, 1.15
 """In seconds. Where a beat in three parts is slower, listeners count its parts, as in a waltz."""
 _RINGING_ONSETS, _RINGING_SHARE = 4, 0.1
+_PEDALLED_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,10 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
 
     rings = _rings(table)
     _articulate(table, downbeats, rng)
-    pedal = (
-        _pedal(table, downbeats, rng) if not (has_drums or is_one_line) and rng.random() < 0.45 else np.zeros((0, 2))
-    )
     is_compound = score.metres[first_beat] >= 0 and METRES[score.metres[first_beat]][1]
     period = _period(score, table, _SLOWEST_DOTTED_BEAT if is_compound else _SLOWEST_BEAT, rng)
+    has_pedal = not (has_drums or is_one_line) and rng.random() < _PEDALLED_SHARE
+    pedal = pedalled(table, downbeats, period, rng) if has_pedal else np.zeros((0, 2))
     steps = _step_seconds(period * score.pace[beats], downbeats, freedom, rng)
     periods = steps.reshape(-1, _CLOCK_STEPS).sum(1)
     fermatas = _hold_fermatas(table, downbeats, steps, rng) if not has_drums and rng.random() < 0.12 else np.zeros(0)
@@ -144,23 +145,6 @@ def _articulate(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> Non
         swell = np.interp(onsets, np.arange(len(downbeats)), wander(rng, len(downbeats), 6))
         stress = rng.uniform(0, 5) * on_beat + rng.uniform(0, 3) * on_bar + rng.uniform(0, 4) * np.log(lengths + 0.1)
         table[:, VELOCITY] += stress + rng.uniform(0, 12) * swell + rng.normal(0, rng.uniform(3, 10), count) - 10
-
-
-def _pedal(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> np.ndarray:
-    """Lengthens the notes. The pedal comes up with the notes of some beats, and mostly goes down again just after."""
-    changes = np.flatnonzero(rng.random(len(downbeats)) < np.where(downbeats, 0.9, pick(rng, (0, 1, 1)) * rng.random()))
-    lifts = np.append(changes, len(downbeats)) + rng.normal(0.03, 0.05, len(changes) + 1)
-    presses = np.stack([lifts[:-1] + rng.uniform(0.15, 0.45, len(changes)), lifts[1:]], axis=1)
-    passages = wander(rng, len(presses), 4) < rng.uniform(-0.3, 3)
-    presses = presses[passages & (presses[:, 0] < presses[:, 1])]
-    if len(presses):
-        latest = (np.searchsorted(presses[:, 0], table[:, OFFSET]) - 1).clip(0)
-        ringing = np.where(presses[latest, 0] < table[:, OFFSET], presses[latest, 1], 0)
-        dies = table[:, ONSET] + pick(rng, (2, 4, 50)) * rng.lognormal(0, 0.5, len(table)) * 2 ** (
-            (60 - table[:, PITCH]) / 24
-        )
-        table[:, OFFSET] = np.maximum(table[:, OFFSET], np.minimum(ringing, dies))
-    return presses
 
 
 def _ornamented(table: np.ndarray, rng: Generator) -> np.ndarray:
