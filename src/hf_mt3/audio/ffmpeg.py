@@ -84,12 +84,7 @@ def _choose_track(view: View, name: str) -> tuple[int, list[str]]:
 
 def _blocks(container: Any, stream: Any, rate: int, channels: int, duration: float | None) -> Blocks:
     layout = stream.layout if stream.layout.nb_channels == channels else f"{channels}c"
-    clock, resampler, form, whole = _Clock(container, stream), None, None, True
-
-    def converted(frame: Any) -> Iterator[np.ndarray]:
-        parts: list[Any] = resampler.resample(frame) if resampler else []
-        return (part.to_ndarray().reshape(-1, channels) for part in parts)
-
+    clock, converter, form, whole = _Clock(container, stream), _Converter(layout, rate, channels), None, True
     try:
         for packet in container.demux(stream):
             try:
@@ -100,18 +95,35 @@ def _blocks(container: Any, stream: Any, rate: int, channels: int, duration: flo
             for frame in frames:
                 silence = round(clock.gap_before(frame) * rate)
                 if form != (form := (frame.format.name, frame.layout.name, frame.sample_rate)) or silence:
-                    yield from converted(None)
-                    # A codec's frames are so small that taking each one out would cost more than decoding it.
-                    resampler = av.AudioResampler("flt", layout, rate, frame_size=BLOCK_FRAMES)
+                    yield from converter.finish()
+                    converter = _Converter(layout, rate, channels)
                 for start in range(0, silence, BLOCK_FRAMES):
                     yield np.zeros((min(BLOCK_FRAMES, silence - start), channels), np.float32)
-                frame.pts = None
-                yield from converted(frame)
+                yield from converter.push(frame)
     except _ERRORS:
         whole = False
     with suppress(*_ERRORS):
-        yield from converted(None)
+        yield from converter.finish()
     return whole and clock.heard > (duration or 0) - 0.5
+
+
+class _Converter:
+    """Frames of one form to arrays. A codec's are so small that converting each would cost more than decoding it."""
+
+    def __init__(self, layout: Any, rate: int, channels: int) -> None:
+        self.waiting, self.resampler, self.channels = av.AudioFifo(), av.AudioResampler("flt", layout, rate), channels
+
+    def push(self, frame: Any) -> list[np.ndarray]:
+        frame.pts = None
+        self.waiting.write(frame)
+        return self._converted(self.waiting.read()) if self.waiting.samples >= BLOCK_FRAMES else []
+
+    def finish(self) -> list[np.ndarray]:
+        rest = self._converted(self.waiting.read()) if self.waiting.samples else []
+        return rest + self._converted(None)
+
+    def _converted(self, frame: Any) -> list[np.ndarray]:
+        return [part.to_ndarray().reshape(-1, self.channels) for part in self.resampler.resample(frame)]
 
 
 class _Clock:
