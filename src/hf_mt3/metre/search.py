@@ -37,6 +37,7 @@ _MANNER_EVENTS = 100
 _NEW_METRE = 7.0
 _GUIDE_OCTAVES = 0.3
 _LONGEST_HELD_BEATS = 4
+_ANCHORS_AT_ONCE = 32
 _START = 255
 """In place of a move, for a path's first beat."""
 
@@ -102,37 +103,45 @@ class _Lattice:
             np.arange(shape[1]) - self.places + (self.places - np.arange(longest)[:, None]) % self.counts
         )
         """[beats, places]: the place so many beats before."""
+        self._block, self._block_moves = 0, self._moves_to(np.arange(len(anchors))[:_ANCHORS_AT_ONCE])
 
     def _moves(self, anchor: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ways to arrive at an anchor: from which [moves], and over how many beats at what score [moves, tempi]."""
-        sources = np.arange(anchor - 1, max(-1, anchor - 1 - _EARLIER_EVENTS), -1)
-        gaps = (self.times[anchor] - self.times[sources])[:, None] / self.periods
+        block, row = divmod(anchor, _ANCHORS_AT_ONCE)
+        if block != self._block:
+            self._block, self._block_moves = (
+                block,
+                self._moves_to(np.arange(len(self.times))[anchor - row :][:_ANCHORS_AT_ONCE]),
+            )
+        sources, beats, scores = self._block_moves
+        return sources[row], beats[row], scores[row]
+
+    def _moves_to(self, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`_moves` for several anchors. The last of each come from the anchor before, under a fermata."""
+        sources = anchors[:, None] - np.append(np.arange(1, _EARLIER_EVENTS + 1), [1] * _LONGEST_HELD_BEATS)
+        gaps = (self.times[anchors, None] - self.times[sources.clip(0)])[..., None] / self.periods
+        timing, strictness, jump = (its[anchors, None, None] for its in (self.timing, self.strictness, self.jump))
         beats = np.maximum(1, np.round(gaps))
         # In free playing the errors of successive beats add up. In strict time they do not.
-        variance = np.square(self.timing[anchor]) * beats ** (1 - self.strictness[anchor])
-        misfit = np.minimum(0.5 * np.square(gaps - beats) / variance, self.jump[anchor])
-        scores = -misfit - _EMPTY_BEAT * (beats - 1) - self.jump[anchor] * (gaps < 0.5)
+        variance = np.square(timing) * beats ** (1 - strictness)
+        misfit = np.minimum(0.5 * np.square(gaps - beats) / variance, jump)
+        scores = -misfit - _EMPTY_BEAT * (beats - 1) - jump * (gaps < 0.5)
 
-        held = np.arange(1.0, _LONGEST_HELD_BEATS + 1)[:, None].repeat(len(self.periods), axis=1)
-        holding = np.where(gaps[0] > held + 0.4, self.holds[anchor - 1] - _EMPTY_BEAT * held, -np.inf)
-        return (
-            np.append(sources, [anchor - 1] * len(held)),
-            np.vstack([beats, held]).astype(int),
-            np.vstack([scores, holding]),
-        )
+        held, fermatas = np.arange(1.0, _LONGEST_HELD_BEATS + 1)[:, None], np.s_[:, _EARLIER_EVENTS:]
+        holding = self.holds[anchors - 1, None, None] - _EMPTY_BEAT * held
+        beats[fermatas], scores[fermatas] = held, np.where(gaps[fermatas] > held + 0.4, holding, -np.inf)
+        scores[sources < 0] = -np.inf
+        return sources, beats.astype(int), scores.astype(np.float32)
 
     def advance(self, anchor: int) -> None:
         fits = self.period_fits[anchor][:, None] + self.metre_fits[anchor]
         self.recent += fits
         self.opening += fits
         tempi, places = self.opening.shape
-        arriving = np.full((1, tempi, places), -np.inf, np.float32)
-        if anchor:
-            sources, beats, scores = self._moves(anchor)
-            rows = (sources[:, None] % _EARLIER_EVENTS * tempi + np.arange(tempi)) * places
-            before = self.earlier_places[beats % len(self.earlier_places)]
-            arriving = self.recent.take(rows[..., None] + before) + scores[..., None].astype(np.float32)
-        best, move = arriving.max(0), arriving.argmax(0)
+        sources, beats, scores = self._moves(anchor)
+        rows = (sources[:, None] % _EARLIER_EVENTS * tempi + np.arange(tempi)) * places
+        before = self.earlier_places.take(beats, axis=0, mode="wrap")
+        best, move = _max_and_argmax(self.recent.take(rows[..., None] + before) + scores[..., None])
         if anchor < _EARLIER_EVENTS:
             best, move = np.maximum(best, self.opening), np.where(self.opening > best, _START, move)
         self.steps_back[anchor] = move
@@ -146,10 +155,10 @@ class _Lattice:
 
     def _with_new_bars(self, scores: np.ndarray, anchor: int) -> tuple[np.ndarray, np.ndarray]:
         """A bar of any metre may start where another's would, or at a greater cost anywhere."""
-        offered = scores - np.where(self.places == 0, _NEW_METRE, self.odd_bar[anchor]).astype(np.float32)
-        takes_it = (offered.max(1, keepdims=True) > scores) & (self.places == 0)
-        origins = np.where(takes_it, offered.argmax(1)[:, None], np.arange(len(self.places)))
-        return np.where(takes_it, offered.max(1, keepdims=True), scores), origins
+        offers = scores - np.where(self.places == 0, _NEW_METRE, self.odd_bar[anchor]).astype(np.float32)
+        origins, offered = offers.argmax(1, keepdims=True), offers.max(1, keepdims=True)
+        takes_it = (offered > scores) & (self.places == 0)
+        return np.where(takes_it, offered, scores), np.where(takes_it, origins, np.arange(len(self.places)))
 
     def _with_new_tempi(self, scores: np.ndarray, anchor: int) -> tuple[np.ndarray, np.ndarray]:
         """The cost grows with the change, up to that of a jump. Two running maxima find the best of all changes."""
@@ -187,6 +196,12 @@ class _Lattice:
         states = states[::-1]
         times = np.interp(np.arange(numbers[0], 1), numbers, times)
         return Beats(times, self.places[states], [self.metres[state] for state in states])
+
+
+def _max_and_argmax(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Along a short first axis, where NumPy's own argmax is slow."""
+    best, countdown = values.max(0), np.arange(len(values), 0, -1, dtype=np.uint8)
+    return best, len(values) - ((values == best) * countdown[:, None, None]).max(0)
 
 
 def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
