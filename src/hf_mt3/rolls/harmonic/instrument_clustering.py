@@ -62,17 +62,26 @@ def drop_unsupported(
     clusters, fewest = sorted(clusters, key=len, reverse=True), max(1, len(line_up.required))
     could_stay = sum(len(cluster) * settings.max_note_evidence >= settings.track_cost for cluster in clusters)
     likelihoods = Players.of(notes, clusters[: max(fewest, could_stay)], line_up).log_likelihoods(notes, settings)
-    while likelihoods.shape[1] > fewest:
-        best, (second, first) = likelihoods.argmax(1), np.partition(likelihoods, -2, axis=1)[:, -2:].T
-        evidence = [
-            passage_evidence(notes["onset"][best == player], (first - second)[best == player], settings)
-            for player in range(likelihoods.shape[1])
-        ]
-        if min(evidence) >= settings.track_cost:
+    best, second, leads = _best_two(likelihoods)
+    onsets, evidence = notes["onset"].copy(), np.zeros(likelihoods.shape[1])
+    changed = np.arange(len(evidence))
+    for _ in range(len(evidence) - fewest):
+        for player in changed:
+            evidence[player] = passage_evidence(onsets[best == player], leads[best == player], settings)
+        if evidence[weakest := evidence.argmin()] >= settings.track_cost:
             break
-        likelihoods = np.delete(likelihoods, np.argmin(evidence), axis=1)
-    best = likelihoods.argmax(1)
+        evidence[weakest], likelihoods[:, weakest] = np.inf, -np.inf
+        affected = (best == weakest) | (second == weakest)
+        best[affected], second[affected], leads[affected] = _best_two(likelihoods[affected])
+        changed = np.unique(best[affected])
     return [np.flatnonzero(best == player) for player in np.unique(best)]
+
+
+def _best_two(likelihoods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each note's likeliest player, the next, and how far the first leads."""
+    best = likelihoods.argmax(1)
+    others = np.where(np.arange(likelihoods.shape[1]) == best[:, None], -np.inf, likelihoods)
+    return best, others.argmax(1), likelihoods.max(1) - others.max(1)
 
 
 def merge_same_program(
