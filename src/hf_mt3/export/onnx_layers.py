@@ -1,8 +1,11 @@
-"""Replacements for the pitch network's layers, with the same values in the order that ONNX Runtime does best."""
+"""Replacements for the harmonic model's layers, with the same values in the order that ONNX Runtime does best."""
+
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 
+from hf_mt3.layers.note_attention import BIAS_SCALE, HEADS, NoteAttention
 from hf_mt3.models.harmonic.layers import Gathering, Recurrence
 
 _WORD_BYTES = 8
@@ -32,9 +35,25 @@ class GroupedRecurrence(nn.Module):
         return torch.cat([self.recurrence(group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
 
 
+class PairsLastAttention(NoteAttention):
+    """There are many pairs and few values for each, so the pairs go last, where the loops are long."""
+
+    def __init__(self, attention: NoteAttention) -> None:
+        vars(self).update(vars(attention))
+
+    def pair_biases(self, relations: Tensor) -> Sequence[Tensor]:
+        hidden = torch.addmm(self.relations.bias[:, None], self.relations.weight, relations.flatten(1)).relu()
+        layers = zip(
+            (BIAS_SCALE * self.biases.bias[:, None]).split(HEADS), (BIAS_SCALE * self.biases.weight).split(HEADS)
+        )
+        return [torch.addmm(bias, weight, hidden).view(HEADS, *relations.shape[1:]) for bias, weight in layers]
+
+
 def use_graph_layers(network: nn.Module) -> None:
     for name, layer in list(network.named_modules()):
         if isinstance(layer, Gathering):
             network.set_submodule(name, ByteGathering(layer.rows))
         elif isinstance(layer, Recurrence):
             network.set_submodule(name, GroupedRecurrence(layer))
+        elif isinstance(layer, NoteAttention):
+            network.set_submodule(name, PairsLastAttention(layer))

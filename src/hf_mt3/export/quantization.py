@@ -28,6 +28,7 @@ def ready_for_int8(model: Any) -> Any:
     """A copy to export and to pass through `in_int8`."""
     model = copy.deepcopy(model)
     use_graph_layers(model.pitched)
+    use_graph_layers(model.parts)
     examples = map(torch.from_numpy, _example_spectra())
     round_convolutions(model.pitched, [model.pitched.projection, model.pitched.blocks], examples, _LARGEST_WEIGHT)
     return model

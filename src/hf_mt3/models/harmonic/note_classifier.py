@@ -79,7 +79,7 @@ class NoteClassifier(nn.Module):
         pitch = lane - NUM_LANES * is_sung
         is_drum = (pitch >= NUM_PITCHES).float()
         near = (onset[:, None] - onset).abs() <= REACH_FRAMES
-        louder = (loudness - (near * loudness).sum(1) / near.sum(1)) / _FORCE_DECIBELS
+        louder = (loudness - (near.float() * loudness).sum(1) / near.float().sum(1)) / _FORCE_DECIBELS
 
         scaled = [(pitch - 44) / 12, length.clamp(1, 200).log() - 2, 3 * strength - 2, louder, is_sung, is_drum]
         notes = self.patches(patches, length, lane.long())
@@ -105,23 +105,24 @@ def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def note_relations(onset: Tensor, offset: Tensor, pitch: Tensor) -> Tensor:
-    """[notes, notes, relations]: how each pair lies in time and in pitch."""
+    """[relations, notes, notes]: how each pair lies in time and in pitch."""
 
     def meeting(these: Tensor, those: Tensor) -> Tensor:
-        return torch.exp(-(these[:, None] - those).abs() / 2)
+        return torch.exp(-0.5 * (these[:, None] - those).abs())
 
     later, higher = onset - onset[:, None], pitch - pitch[:, None]
     overlap = torch.minimum(offset, offset[:, None]) - torch.maximum(onset, onset[:, None])
+    apart, hands_over = torch.log1p(later.abs() / 4) / 2, meeting(onset, offset)
     relations = [
-        later.sign() * torch.log1p(later.abs() / 4) / 2,
-        torch.log1p(later.abs() / 4) / 2,
+        later.sign() * apart,
+        apart,
         higher / 12,
         torch.log1p(higher.abs()) / 2,
-        (higher % 12 == 0).float(),
+        ((pitch % 12)[:, None] == pitch % 12).float(),
         (overlap / 4).clamp(0, 1),
         meeting(onset, onset),
         meeting(offset, offset),
-        meeting(onset, offset),
-        meeting(offset, onset),
+        hands_over,
+        hands_over.T,
     ]
-    return torch.stack(relations, dim=-1)
+    return torch.stack(relations)
