@@ -1,5 +1,7 @@
 """The `hf-mt3` command. Each subcommand imports what it needs only when it runs, so that the others start at once."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -92,7 +94,14 @@ def _quieten_transformers() -> None:
     logging.disable_progress_bar()
 
 
+def _collect_garbage_seldom() -> None:
+    """PyTorch and transformers make millions of objects that stay. Searching them again and again takes seconds."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_garbage_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):  # A console's encoding may lack the letters of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
     when_imported("transformers", _quieten_transformers)
