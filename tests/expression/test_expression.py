@@ -110,3 +110,13 @@ def test_token_model_refuses_to_play_along():
 
     with pytest.raises(InputError, match="use stream"):
         Transcriber(tiny_model()).stream_midi(iter([np.zeros(512)]), sampling_rate=RATE)
+
+
+@pytest.mark.parametrize("cents", [-48, 45])
+def test_note_ons_follow_an_instrument_that_is_out_of_tune(transcriber, cents):
+    played = [Note(0.3 + 0.4 * i, 0.65 + 0.4 * i, 57 + 5 * i % 17) for i in range(24)]
+    slower = 2 ** (-cents / 1200)
+    messages = transcriber.stream_midi(iter([tones(played, 10.5)]), sampling_rate=round(RATE / slower))
+    struck = [Note(it.time / slower, it.time / slower + 0.1, it.note) for it in messages if it.type == "note_on"]
+    later = [[note for note in notes if note.onset > 2.5] for notes in (played, struck)]
+    assert score_notes(*later)["onset_f1"] == 1

@@ -17,13 +17,19 @@ _TOLERATED_CENTS = 20
 _SHARPEST_CENTS = 46
 """A quarter tone is as near to one key as to the next, and far more recordings are flat by it than sharp."""
 _SILENT_PEAK = 1e-3
+_REMEMBERED_SECONDS = 30
 
 
 def estimate_tuning(waveform: np.ndarray, sampling_rate: int) -> float:
     """In cents, from where the spectrum's peaks lie between the keys. 0 if they do not agree, as in noise or speech."""
+    return _agreed_cents(*_peak_votes(waveform, sampling_rate))
+
+
+def _peak_votes(waveform: np.ndarray, sampling_rate: int) -> tuple[complex, float]:
+    """The peaks' weighted sum on a circle whose one turn is a semitone, and the sum of their weights."""
     size = 2 * round(_WINDOW_SECONDS * sampling_rate / 2)
     if len(waveform) < 2 * size:
-        return 0.0
+        return 0j, 0.0
     low, high = (round(hertz * size / sampling_rate) for hertz in _PEAK_RANGE)
     frames = sliding_window_view(waveform, size)[:: size // 2] * np.hanning(size).astype(np.float32)
     levels = np.log(np.abs(np.fft.rfft(frames)[:, low - 1 : high + 1]) + 1e-9)
@@ -34,7 +40,11 @@ def estimate_tuning(waveform: np.ndarray, sampling_rate: int) -> float:
     hertz = (low + np.nonzero(peaks)[1] + 0.5 * (below - above) / (below - 2 * here + above)) * sampling_rate / size
 
     weights = np.exp(here)
-    mean = weights @ np.exp(2j * np.pi * 12 * np.log2(hertz / 440)) / (weights.sum() + 1e-12)
+    return complex(weights @ np.exp(2j * np.pi * 12 * np.log2(hertz / 440))), float(weights.sum())
+
+
+def _agreed_cents(votes: complex, weight: float) -> float:
+    mean = votes / (weight + 1e-12)
     if abs(mean) < _LEAST_AGREEMENT:
         return 0.0
     cents = float(np.angle(mean)) / (2 * np.pi) * 100
@@ -68,6 +78,20 @@ class Retuner:
             if max(sounding, total / 10) >= self._seconds * sampling_rate:
                 break
         return first
+
+
+def retuned_windows(windows: Iterable[np.ndarray], step: int, sampling_rate: int) -> Iterator[np.ndarray]:
+    """Overlapping windows of live audio, each in tune by what has been heard so far. Their ends keep their times."""
+    votes, weight, unheard = 0j, 0.0, 0
+    for window in windows:
+        if (unheard := unheard + step) >= len(window):
+            new_votes, new_weight = _peak_votes(window, sampling_rate)
+            kept = np.exp(-unheard / sampling_rate / _REMEMBERED_SECONDS)
+            votes, weight, unheard = kept * votes + new_votes, kept * weight + new_weight, 0
+        if abs(cents := _agreed_cents(votes, weight)) > _TOLERATED_CENTS:
+            stretched = np.concatenate(list(resampled([window], sampling_rate, sampling_rate * 2 ** (cents / 1200))))
+            window = np.pad(stretched, (len(window), 0))[-len(window) :]
+        yield window
 
 
 def _sounds(block: np.ndarray) -> bool:

@@ -1,15 +1,18 @@
 """MIDI messages while the music is played: the network hears the last moments again and again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple
 
 import mido
 import numpy as np
 
-from hf_mt3.audio.harmonic_spectra import FRAME_RATE, HOP_LENGTH
+from hf_mt3.audio.harmonic_spectra import FRAME_RATE, HOP_LENGTH, SAMPLING_RATE
+from hf_mt3.audio.tuning import retuned_windows
 from hf_mt3.errors import InputError
 from hf_mt3.music.midi.drum_channels import DRUM_CHANNEL
 from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES, MIDI_WINDOWS, NUM_LANES, is_drum
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES
+from hf_mt3.rolls.windows import Windows
 from hf_mt3.transcriber.backends.backend import Backend, Source
 from hf_mt3.transcriber.backends.roll_backend import RollBackend
 from hf_mt3.transcriber.options import Options
@@ -31,7 +34,8 @@ def live_messages(backend: Backend, source: Source, options: Options) -> Iterato
 def _messages(backend: RollBackend, source: Source, options: Options) -> Iterator[mido.Message]:
     tracker, thresholds = backend.reader(options).tracker, _thresholds(options)
     keys, now = _Keys(source), 0
-    for rolls, new_frames in backend.recent_rolls(source, MIDI_WINDOWS, options):
+    windows = _RetunedWindows(*astuple(MIDI_WINDOWS)) if options.tuning is None else MIDI_WINDOWS
+    for rolls, new_frames in backend.recent_rolls(source, windows, options):
         strengths, shifts = (values[:, :NUM_LANES] for values in tracker.pick_onsets(rolls))
         is_quiet = rolls.sounding < tracker.sounding_threshold
         for frame in new_frames:
@@ -50,6 +54,13 @@ def _thresholds(options: Options) -> np.ndarray:
     names = set(options.instruments or ())
     for_drums = _DRUM_ONSET if not names or "drums" in names else np.inf
     return np.where(is_drum(np.arange(NUM_LANES)), for_drums, np.inf if names == {"drums"} else _FAINT_ONSET)
+
+
+class _RetunedWindows(Windows):
+    """A `Retuner` would hold the first notes back until it knew the tuning."""
+
+    def cut(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        return retuned_windows(super().cut(blocks), self.kept_frames * self.hop_length, SAMPLING_RATE)
 
 
 class _Keys:
