@@ -3,7 +3,7 @@
     python benchmarks/live.py CLIP...
 
 A delay is the audio that was taken in after the note's end, or for a note-on after its onset. The model's own time
-comes on top of it.
+comes on top of it. The last row of each folder is for comparison: the whole file again, half a frame later.
 """
 
 import sys
@@ -17,6 +17,7 @@ from measuring import print_row
 import hf_mt3
 
 RATE, BLOCK = 16_000, 512
+HALF_A_FRAME = 256
 
 
 class Microphone:
@@ -41,6 +42,12 @@ def note_ons(microphone: Microphone) -> Iterator[tuple[hf_mt3.Note, float]]:
             yield note, microphone.now - message.time
 
 
+def self_agreement(clip: str) -> float:
+    later = transcriber((np.pad(hf_mt3.load_audio(clip), (HALF_A_FRAME, 0)), RATE))["notes"]
+    moved = [note.moved(HALF_A_FRAME / RATE) for note in transcriber(clip)["notes"]]
+    return hf_mt3.score_notes(moved, later)["onset_f1"]
+
+
 def measure(listen: Callable, clips: list[str]) -> tuple[float, float, float, str]:
     agreements, waits, computing, heard = [], [], 0.0, 0.0
     for clip in clips:
@@ -59,3 +66,4 @@ for folder in dict.fromkeys(Path(clip).parent for clip in sys.argv[1:]):
     clips = [clip for clip in sys.argv[1:] if Path(clip).parent == folder]
     print_row(folder.name, "stream", *measure(whole_notes, clips))
     print_row(folder.name, "stream_midi", *measure(note_ons, clips))
+    print_row(folder.name, "the whole file", float(np.mean(list(map(self_agreement, clips)))), "", "", "")
