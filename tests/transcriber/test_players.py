@@ -41,6 +41,14 @@ def test_singer_who_enters_after_minutes_of_piano_gets_a_track(transcriber):
     assert onset_f1(singer.notes, [note.moved(-entry) for note in notes if note.program == 100]) > 0.7
 
 
+@pytest.mark.parametrize("program", [71, 73, 56])
+def test_two_held_notes_under_a_wind_players_tune_get_a_track(program, transcriber):
+    drone = [Note(0.5, 10, 48, 90, 42), Note(10.2, 19.5, 43, 90, 42)]
+    notes = transcriber((render(solo(program, 2, 20, low=67, high=81) + drone, seed=2).waveform, RATE))["notes"]
+    low, _ = sorted(by_track(notes).values(), key=len)
+    assert sum(note.offset - note.onset for note in low if note.pitch in (43, 48)) == pytest.approx(18.8, abs=0.5)
+
+
 def test_drums_that_play_a_few_bars_of_a_long_piece_are_kept(transcriber):
     band = [note for note in band_notes(1, 100, seconds=90) if not note.is_drum or 48 < note.onset < 58]
     rendering = render(band, seed=5)

@@ -31,7 +31,7 @@ class HarmonicConfig(TranscriptionConfig):
         same_program_similarity (`float`): The same for clusters that get one name.
         name_weight (`float`): How much a note's instrument counts beside its embedding, when it is given to a player.
         track_cost (`float`): The evidence, as log-odds, that one passage must give for a further track.
-        max_note_evidence (`float`): The most that one note adds to that.
+        max_note_evidence (`float`): The most that one note, or one second of a held note, adds to that.
         passage_seconds (`float`): The length of such a passage.
         usual_velocity (`int`): The velocity of a piece's median note.
         loud_velocity (`int`): The highest that its upper quartile may get.

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from hf_mt3.rolls.harmonic.evidence import passage_evidence
+from hf_mt3.rolls.harmonic.evidence import note_weights, passage_evidence
 from hf_mt3.rolls.harmonic.layout import Settings
 from hf_mt3.rolls.harmonic.line_up import LineUp
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS
@@ -60,14 +60,17 @@ def drop_unsupported(
     The weakest goes first, and its notes then speak for the next best.
     """
     clusters, fewest = sorted(clusters, key=len, reverse=True), max(1, len(line_up.required))
-    could_stay = sum(len(cluster) * settings.max_note_evidence >= settings.track_cost for cluster in clusters)
-    likelihoods = Players.of(notes, clusters[: max(fewest, could_stay)], line_up).log_likelihoods(notes, settings)
+    onsets, offsets = notes["onset"].copy(), notes["offset"].copy()
+    at_best = settings.max_note_evidence * note_weights(onsets, offsets)
+    could_stay = [it for rank, it in enumerate(clusters) if rank < fewest or at_best[it].sum() >= settings.track_cost]
+    likelihoods = Players.of(notes, could_stay, line_up).log_likelihoods(notes, settings)
     best, second, leads = _best_two(likelihoods)
-    onsets, evidence = notes["onset"].copy(), np.zeros(likelihoods.shape[1])
+    evidence = np.zeros(likelihoods.shape[1])
     changed = np.arange(len(evidence))
     for _ in range(len(evidence) - fewest):
         for player in changed:
-            evidence[player] = passage_evidence(onsets[best == player], leads[best == player], settings)
+            own = best == player
+            evidence[player] = passage_evidence(onsets[own], offsets[own], leads[own], settings)
         if evidence[weakest := evidence.argmin()] >= settings.track_cost:
             break
         evidence[weakest], likelihoods[:, weakest] = np.inf, -np.inf

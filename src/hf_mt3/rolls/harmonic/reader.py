@@ -57,7 +57,7 @@ class HarmonicReader(NoteReader):
         return found + (self._drum_notes(new_hits, hits) if len(new_hits) and for_drums >= enough else [])
 
     def _evidence(self, notes: np.ndarray) -> float:
-        return passage_evidence(notes["onset"], log_odds_of(notes), self.settings)
+        return passage_evidence(notes["onset"], notes["offset"], log_odds_of(notes), self.settings)
 
     def _pitched_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
         players, full_force = find_players(known, self.line_up, self.settings), self._full_force(known)
