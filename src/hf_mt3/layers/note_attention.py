@@ -21,7 +21,7 @@ class NoteAttention(nn.Module):
 
     def forward(self, notes: Tensor, relations: Tensor, near: Tensor) -> Tensor:
         """`notes` is [notes, size], `relations` [any, notes, notes], and `near` says which pairs attend."""
-        out_of_reach = torch.where(near, 0.0, -1e4).to(relations.dtype)
+        out_of_reach = torch.where(near, 0.0, -1e4)
         for layer, bias in zip(self.layers, self.pair_biases(relations)):
             notes = layer(notes, bias + out_of_reach.to(bias.dtype))
         return self.norm(notes)

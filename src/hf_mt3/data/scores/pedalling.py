@@ -5,12 +5,14 @@ Tables are timed in beats here.
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
 
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
 from hf_mt3.metre.features import OFFSET, ONSET, PITCH
 
 _PASSAGE_EVENTS = 9
-_CLASHES = (1, 2, 13)
+_STEPS = (1, 2)
+_CLASHES = (*_STEPS, 13)
 """Intervals that blur when they ring together."""
 _SHORTEST_PRESS = 0.3
 """In seconds, from one change to the next."""
@@ -43,7 +45,7 @@ def _changes(
     for event, chord in enumerate(map(np.ndarray.tolist, chords[1:]), 1):
         new = set(chord) - ringing
         clashes = sum(any(abs(pitch - other) in _CLASHES for other in ringing) for pitch in new)
-        has_new_bass = min(chord) in new and min(chord) <= min(ringing) + max(_CLASHES[:2])
+        has_new_bass = min(chord) in new and min(chord) <= min(ringing) + max(_STEPS)
         held = (onsets[event] - onsets[changes[-1]]) * period
         if held > _SHORTEST_PRESS and clashes + has_new_bass + urges[event] + held / 2 > patience:
             changes.append(event)
@@ -58,14 +60,13 @@ def _wish_for_pedal(
     """For each event; positive where the pedal is used."""
 
     def in_passage(values: np.ndarray) -> np.ndarray:
-        padded = np.pad(values.astype(float), _PASSAGE_EVENTS // 2, "edge")
-        return np.convolve(padded, np.ones(_PASSAGE_EVENTS) / _PASSAGE_EVENTS, "valid")
+        return uniform_filter1d(values.astype(float), _PASSAGE_EVENTS, mode="nearest")
 
     gaps = np.diff(onsets, append=table[:, OFFSET].max()).clip(0.05) * period
     tops = np.array([chord.max() for chord in chords])
     thickness = in_passage(np.log([len(chord) for chord in chords]))
     slowness = in_passage(np.log(gaps / 0.25)).clip(-1, 1)
-    runs = in_passage(np.isin(np.abs(np.diff(tops, append=tops[-1])), _CLASHES[:2]) & (gaps < 0.3))
+    runs = in_passage(np.isin(np.abs(np.diff(tops, append=tops[-1])), _STEPS) & (gaps < 0.3))
     taste = rng.normal(0.3, 0.6) + 0.6 * wander(rng, len(onsets), 12)
     return taste + 1.2 * thickness + 0.6 * slowness - 2.5 * runs
 
