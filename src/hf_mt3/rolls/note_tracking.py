@@ -10,6 +10,7 @@ from hf_mt3.rolls.rolls import Rolls
 
 FRAMES_BEFORE, FRAMES_AFTER = 2, 24
 """How far around its onset a note can be looked at."""
+_MARGINS = FRAMES_BEFORE + FRAMES_AFTER
 
 PickOnsets = Callable[[Rolls], tuple[np.ndarray, np.ndarray]]
 """Rolls to each onset's strength [frames, lanes], which is 0 elsewhere, and to how far from its frame it lies."""
@@ -68,14 +69,18 @@ class NoteTracker:
 
     def push(self, rolls: Rolls) -> list[NoteCandidate]:
         """The notes that these further frames complete."""
-        rolls = (self._pending or rolls.silence(FRAMES_BEFORE)) + rolls
-        count = max(0, len(rolls) - FRAMES_BEFORE - FRAMES_AFTER)
-        candidates = list(self._scan(rolls, count)) if count else []
-        self._pending, self.frame = rolls[count:], self.frame + count
-        return candidates
+        # Rolls are large, so only the frames around the seam are joined.
+        seam = (self._pending or rolls.silence(FRAMES_BEFORE)) + rolls[:_MARGINS]
+        return self._advance(seam) + (self._advance(rolls) if len(rolls) > _MARGINS else [])
 
     def finish(self) -> list[NoteCandidate]:
         return self.push(self._pending.silence(FRAMES_AFTER + 2)) if self._pending else []
+
+    def _advance(self, rolls: Rolls) -> list[NoteCandidate]:
+        count = max(0, len(rolls) - _MARGINS)
+        candidates = list(self._scan(rolls, count)) if count else []
+        self._pending, self.frame = rolls[count:], self.frame + count
+        return candidates
 
     def _scan(self, rolls: Rolls, count: int) -> Iterator[NoteCandidate]:
         first, origin = FRAMES_BEFORE, self.frame - FRAMES_BEFORE
