@@ -12,7 +12,7 @@ from hf_mt3.layers.common import DotProductAttention
 
 
 class Int8KVCache(SlotKVCache):
-    step_cost = 6
+    step_cost = 10
 
     def _stored_type(self, computed: torch.dtype) -> torch.dtype:
         return torch.int8
