@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Trains the bundled architecture from nothing, into ./harmonic. Every step resumes where it was stopped.
+# Trains the bundled architecture, unpruned, from nothing into ./harmonic. Every step resumes where it was stopped.
 #
 #   experiments/bundled_model/train_bundled_model.sh MIDI_FOLDER RECORDINGS
 #

@@ -6,7 +6,7 @@ import pretty_midi
 import pytest
 from helpers import DEMO, tiny_model, tones
 
-from hf_mt3 import InputError, Note, Transcriber, Transcription, load_audio, score_notes
+from hf_mt3 import InputError, Note, Transcriber, Transcription, load_audio, render, score_notes
 from hf_mt3.music.notes import trim_overlaps
 
 RATE = 16_000
@@ -97,6 +97,15 @@ def test_note_ons_come_at_once_while_another_note_is_held(transcriber):
             struck.append(Note(message.time, message.time + 0.1, message.note))
             delays.append(arrived[0] - message.time)
     assert score_notes(played, struck)["onset_f1"] > 0.9 and np.median(delays) < 0.2 and not sounding
+
+
+def test_note_ons_of_a_voice_agree_with_the_whole_files(transcriber):
+    sung, agreements = [Note(0.4 + 0.6 * i, 0.95 + 0.6 * i, 57 + 5 * i % 12, program=100) for i in range(10)], []
+    for waveform in (render(sung, seed=seed).waveform for seed in (0, 4)):
+        messages = transcriber.stream_midi(iter([waveform]), sampling_rate=RATE)
+        struck = [Note(it.time, it.time + 0.1, it.note) for it in messages if it.type == "note_on"]
+        agreements.append(score_notes(transcriber((waveform, RATE))["notes"], struck)["onset_f1"])
+    assert np.mean(agreements) > 0.85
 
 
 def test_live_channels_in_opposite_phase_do_not_cancel(transcriber):

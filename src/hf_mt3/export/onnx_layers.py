@@ -24,15 +24,14 @@ class ByteGathering(Gathering):
         return frames_last.index_select(0, torch.from_numpy(columns)).transpose(0, 1)
 
 
-class GroupedRecurrence(nn.Module):
+class GroupedRecurrence(Recurrence):
     """The gates of all pitches at once would be the largest part of a window's memory."""
 
     def __init__(self, recurrence: Recurrence) -> None:
-        super().__init__()
-        self.recurrence = recurrence
+        vars(self).update(vars(recurrence))
 
-    def forward(self, cells: Tensor) -> Tensor:
-        return torch.cat([self.recurrence(group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
+    def residual(self, cells: Tensor) -> Tensor:
+        return torch.cat([Recurrence.residual(self, group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
 
 
 class PairsLastAttention(NoteAttention):

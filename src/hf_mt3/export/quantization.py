@@ -1,4 +1,4 @@
-"""An exported harmonic graph whose pitch network convolves in 8 bits, which is twice as fast."""
+"""An exported harmonic graph whose roll networks convolve in 8 bits, which is twice as fast."""
 
 import copy
 import logging
@@ -20,6 +20,8 @@ from hf_mt3.export.gptq import round_convolutions
 from hf_mt3.export.onnx_layers import use_graph_layers
 
 _MOVES = ("Transpose", "Reshape", "Gather")
+_FLOAT_CONVOLUTIONS = ("/sources/", "/drums/convolutions.0")
+"""The melody needs its precision, and the drum network's first has too few inputs to gain anything."""
 _LARGEST_WEIGHT = 64
 """Seven bits, or the sums would saturate on a CPU without VNNI."""
 
@@ -36,8 +38,8 @@ def ready_for_int8(model: Any) -> Any:
 
 def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
     """`other_inputs` are any values for the inputs besides the spectra."""
-    convolutions = [node for node in graph.graph.node if node.op_type == "Conv" and "/pitched/" in node.name]
-    convolutions = [node for node in convolutions if "/sources/" not in node.name]  # The melody needs its precision.
+    convolutions = [node for node in graph.graph.node if node.op_type == "Conv"]
+    convolutions = [node for node in convolutions if not any(name in node.name for name in _FLOAT_CONVOLUTIONS)]
     makers = {output: node for node in graph.graph.node for output in node.output}
     nodes = convolutions + [move for node in convolutions for move in _gathering_before(node, makers)]
 

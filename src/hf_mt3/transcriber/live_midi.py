@@ -17,10 +17,11 @@ from hf_mt3.transcriber.backends.backend import Backend, Source
 from hf_mt3.transcriber.backends.roll_backend import RollBackend
 from hf_mt3.transcriber.options import Options
 
-_FAINT_ONSET, _CLEAR_ONSET, _DRUM_ONSET = 0.35, 0.6, 0.7
+_FAINT_ONSET, _CLEAR_ONSET, _DRUM_ONSET = 0.4, 0.6, 0.7
 """Higher than for a file, since no classifier has time to check the notes."""
-_CONFIRMING_FRAMES = 4
-"""A faint onset is often a breath or a scoop, so its note must first sound for so long."""
+_CLEAR_ONSETS = np.where(is_drum(np.arange(NUM_LANES)), _DRUM_ONSET, _CLEAR_ONSET)
+_SECOND_LOOK_FRAMES = 12
+"""A faint onset may be a breath or a scoop. So many frames are read again, now that more has followed them."""
 _SAME_ONSET_FRAMES = 1.6
 """Two windows can place one onset on both sides of their border."""
 
@@ -32,28 +33,30 @@ def live_messages(backend: Backend, source: Source, options: Options) -> Iterato
 
 
 def _messages(backend: RollBackend, source: Source, options: Options) -> Iterator[mido.Message]:
-    tracker, thresholds = backend.reader(options).tracker, _thresholds(options)
+    tracker, is_wanted = backend.reader(options).tracker, _wanted_lanes(options)
     keys, now = _Keys(source), 0
     windows = _RetunedWindows(*astuple(MIDI_WINDOWS)) if options.tuning is None else MIDI_WINDOWS
     for rolls, new_frames in backend.recent_rolls(source, windows, options):
         strengths, shifts = (values[:, :NUM_LANES] for values in tracker.pick_onsets(rolls))
-        is_quiet = rolls.sounding < tracker.sounding_threshold
-        for frame in new_frames:
-            yield from keys.release(np.logical_and.reduce(is_quiet[frame : frame + 2]), now)
-            yield from keys.confirm(now)
-            for lane in np.flatnonzero(strengths[frame] >= thresholds).tolist():
+        is_quiet = rolls.sounding[:, :NUM_LANES] < tracker.sounding_threshold
+        still_sounds = ~is_quiet[: new_frames.stop][-2:].all(0)
+        for frame in range(new_frames.start - _SECOND_LOOK_FRAMES, new_frames.stop):
+            position = now + frame - new_frames.start
+            if frame in new_frames:
+                yield from keys.release(np.logical_and.reduce(is_quiet[frame : frame + 2]), position)
+                is_onset = strengths[frame] >= _CLEAR_ONSETS
+            else:  # A note that is over would come too late, and on a key that is down a faint onset is its vibrato.
+                is_onset = (strengths[frame] >= _FAINT_ONSET) & still_sounds & ~keys.is_down
+            for lane in np.flatnonzero(is_onset & is_wanted).tolist():
                 velocity = int(np.clip(127 * rolls.traits[frame, lane, 0], 1, 127))
-                is_clear = is_drum(lane) or strengths[frame, lane] >= _CLEAR_ONSET
-                yield from keys.hear(lane, now + float(shifts[frame, lane]), velocity, is_clear)
-            now += 1
+                yield from keys.strike(lane, position + float(shifts[frame, lane]), velocity)
+        now += len(new_frames)
     yield from keys.release(np.ones(NUM_LANES, bool), now)
 
 
-def _thresholds(options: Options) -> np.ndarray:
-    """For each lane. Those of instruments that are not asked for cannot be reached."""
+def _wanted_lanes(options: Options) -> np.ndarray:
     names = set(options.instruments or ())
-    for_drums = _DRUM_ONSET if not names or "drums" in names else np.inf
-    return np.where(is_drum(np.arange(NUM_LANES)), for_drums, np.inf if names == {"drums"} else _FAINT_ONSET)
+    return np.where(is_drum(np.arange(NUM_LANES)), not names or "drums" in names, names != {"drums"})
 
 
 class _RetunedWindows(Windows):
@@ -64,39 +67,24 @@ class _RetunedWindows(Windows):
 
 
 class _Keys:
-    """Which lanes are down, and which wait to be confirmed. Times are in frames."""
+    """Which lanes are down. Times are in frames."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.down = source, set[int]()
-        self.waiting: dict[int, tuple[float, int]] = {}
+        self.source, self.is_down = source, np.zeros(NUM_LANES, bool)
         self.last_onsets = np.full(NUM_LANES, -np.inf)
 
-    def hear(self, lane: int, onset: float, velocity: int, is_clear: bool) -> Iterator[mido.Message]:
+    def strike(self, lane: int, onset: float, velocity: int) -> Iterator[mido.Message]:
         if onset - self.last_onsets[lane] < _SAME_ONSET_FRAMES:
             return
-        if is_clear:
-            yield from self._strike(lane, onset, velocity)
-        elif lane not in self.down:  # On a note that sounds, a faint onset is its vibrato.
-            self.waiting.setdefault(lane, (onset, velocity))
-
-    def confirm(self, now: int) -> Iterator[mido.Message]:
-        for lane, (onset, velocity) in list(self.waiting.items()):
-            if now - onset >= _CONFIRMING_FRAMES:
-                yield from self._strike(lane, onset, velocity)
-
-    def release(self, is_quiet: np.ndarray, now: int) -> Iterator[mido.Message]:
-        self.waiting = {lane: note for lane, note in self.waiting.items() if not is_quiet[lane]}
-        for lane in sorted(lane for lane in self.down if is_quiet[lane]):
-            self.down.remove(lane)
-            yield self._message("note_off", lane, now)
-
-    def _strike(self, lane: int, onset: float, velocity: int) -> Iterator[mido.Message]:
-        self.waiting.pop(lane, None)
-        if lane in self.down:
+        if self.is_down[lane]:
             yield self._message("note_off", lane, onset)
-        self.down.add(lane)
-        self.last_onsets[lane] = onset
+        self.is_down[lane], self.last_onsets[lane] = True, onset
         yield self._message("note_on", lane, onset, velocity)
+
+    def release(self, is_quiet: np.ndarray, frame: int) -> Iterator[mido.Message]:
+        for lane in np.flatnonzero(self.is_down & is_quiet).tolist():
+            self.is_down[lane] = False
+            yield self._message("note_off", lane, frame)
 
     def _message(self, kind: str, lane: int, frame: float, velocity: int = 0) -> mido.Message:
         note, channel = (DRUM_PITCHES[lane - NUM_PITCHES], DRUM_CHANNEL) if is_drum(lane) else (LOWEST_PITCH + lane, 0)

@@ -14,8 +14,10 @@ class HarmonicConfig(TranscriptionConfig):
     Args:
         hidden_size (`int`): Channels for each pitch and frame.
         dilations (`list[int]`): One block for each, which looks this many frames back and ahead.
+        intermediate_sizes (`list[int]`, *optional*): Channels inside each block. By default, twice `hidden_size`.
         neighbour_size (`int`): Channels that a pitch shows to its harmonic neighbours.
         recurrent_size (`int`): Channels in each direction of the LSTM that follows every pitch through time.
+        recurrent_stride (`int`): That LSTM takes one step for so many frames.
         timbre_size (`int`): Channels with which the note classifier reads each frame of a note.
         drum_size (`int`): Channels for each frame of the drum network.
         part_size (`int`): Channels for each note in the note classifier.
@@ -51,8 +53,10 @@ class HarmonicConfig(TranscriptionConfig):
     format_version: int = 3
     hidden_size: int = 64
     dilations: list[int] | tuple[int, ...] = (1, 2, 4, 1, 3, 1)
+    intermediate_sizes: list[int] | tuple[int, ...] | None = None
     neighbour_size: int = 8
     recurrent_size: int = 32
+    recurrent_stride: int = 1
     timbre_size: int = 192
     drum_size: int = 160
     part_size: int = 128

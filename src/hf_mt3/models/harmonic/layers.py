@@ -149,15 +149,15 @@ def _convolved(
 class HarmonicBlock(nn.Module):
     """Each cell hears its own past and future, the pitches that share harmonics with it, and the frame as a whole."""
 
-    def __init__(self, config: HarmonicConfig, dilation: int) -> None:
+    def __init__(self, config: HarmonicConfig, dilation: int, intermediate_size: int) -> None:
         super().__init__()
         size, narrow = config.hidden_size, config.neighbour_size
         self.norm = nn.LayerNorm(size)
-        self.time = TimeConvolution(size, 2 * size, dilation)
+        self.time = TimeConvolution(size, intermediate_size, dilation)
         self.shown = CellLinear(size, 2 * narrow)
         self.gather = NeighbourGathering()
-        self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, 2 * size)
-        self.output = CellLinear(2 * size, size)
+        self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, intermediate_size)
+        self.output = CellLinear(intermediate_size, size)
 
     def forward(self, cells: Tensor) -> Tensor:
         normed = self.norm(cells)
@@ -169,14 +169,21 @@ class HarmonicBlock(nn.Module):
 
 
 class Recurrence(nn.Module):
-    """One bidirectional LSTM that follows every row through time."""
+    """One bidirectional LSTM that follows every row through time, in steps of `stride` frames."""
 
-    def __init__(self, size: int, recurrent_size: int) -> None:
+    def __init__(self, size: int, recurrent_size: int, stride: int = 1) -> None:
         super().__init__()
+        self.stride = stride
         self.norm = nn.LayerNorm(size)
         self.lstm = nn.LSTM(size, recurrent_size, bidirectional=True)
         self.output = nn.Linear(2 * recurrent_size, size)
 
     def forward(self, cells: Tensor) -> Tensor:
+        if self.stride == 1:
+            return cells + self.residual(cells)
+        frame_steps = torch.arange(cells.shape[1], device=cells.device) // self.stride
+        return cells + self.residual(cells[:, :: self.stride]).index_select(1, frame_steps)
+
+    def residual(self, cells: Tensor) -> Tensor:
         states = self.lstm(self.norm(cells).transpose(0, 1).flatten(1, 2))[0]
-        return cells + self.output(states).unflatten(1, (cells.shape[0], -1)).transpose(0, 1)
+        return self.output(states).unflatten(1, (cells.shape[0], -1)).transpose(0, 1)

@@ -11,7 +11,7 @@ from hf_mt3.rolls.windows import Windows
 
 WINDOWS = Windows(HOP_LENGTH, 640 * HOP_LENGTH, context_frames=16, kept_frames=608)
 LIVE_WINDOWS = Windows(HOP_LENGTH, 144 * HOP_LENGTH, context_frames=96, kept_frames=24, is_live=True)
-MIDI_WINDOWS = Windows(HOP_LENGTH, 64 * HOP_LENGTH, context_frames=57, kept_frames=4, is_live=True)
+MIDI_WINDOWS = Windows(HOP_LENGTH, 96 * HOP_LENGTH, context_frames=90, kept_frames=4, is_live=True)
 
 # The fractions show whether a peak is itself the harmonic of a lower note.
 STACK_BINS = harmonic_bins((1 / 3, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10))

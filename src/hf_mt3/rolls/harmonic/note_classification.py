@@ -33,7 +33,7 @@ CLASSIFIED = np.dtype(
 )
 """A note, timed in frames. `force` is its velocity in decibels, and `peak` the recording's level there."""
 
-_WINDOW, _CONTEXT = 352, 64
+_WINDOW, _CONTEXT = 224, 40
 """Candidates that are classified together, and those on each side that are only attended to."""
 
 
