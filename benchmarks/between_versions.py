@@ -14,9 +14,7 @@ import time
 import numpy as np
 from measuring import print_row
 
-TURNS = 8
-SETTLING_SECONDS = 0.3
-"""A process's threads go on spinning for a moment after their work."""
+TURNS = 7
 
 
 def serve(model: str) -> None:
@@ -26,13 +24,14 @@ def serve(model: str) -> None:
 
     transcriber = transformers.pipeline("automatic-music-transcription", model=model)
     for line in sys.stdin:
+        clip = line.rstrip("\n")
+        transcriber(clip)  # Both versions take fewer threads if another program has just been busy, as the other has.
         start = time.perf_counter()
-        transcriber(line.rstrip("\n"))
+        transcriber(clip)
         print(time.perf_counter() - start, flush=True)
 
 
 def seconds(server: subprocess.Popen, clip: str) -> float:
-    time.sleep(SETTLING_SECONDS)
     print(clip, file=server.stdin, flush=True)
     return float(server.stdout.readline())
 
@@ -43,8 +42,6 @@ def compare(other_source: str, model: str, *clips: str) -> None:
         return subprocess.Popen([sys.executable, __file__, "--serve", model], env=os.environ | environment, **pipes)
 
     with started(PYTHONPATH=other_source) as other, started() as this:
-        for server in (other, this):
-            seconds(server, clips[0])
         turns = [[[seconds(server, clip) for server in (other, this)] for clip in clips] for _ in range(TURNS)]
 
     medians = np.median(turns, axis=0).tolist()

@@ -4,8 +4,9 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections
+from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections, SinusoidalPositions
 
 
 class Direct(nn.Module):
@@ -24,6 +25,20 @@ class QuickRMSNorm(Direct):
 
     def forward(self, states: Tensor) -> Tensor:
         return (states / torch.linalg.vector_norm(states, dim=-1, keepdim=True)).mul_(self.scale)
+
+
+class PositionTable(Direct):
+    """Sinusoids that are computed once. The table grows when a later position is asked for."""
+
+    def __init__(self, sinusoids: SinusoidalPositions) -> None:
+        super().__init__()
+        self.compute, self.table = sinusoids.forward, torch.zeros(0)
+
+    def forward(self, positions: Tensor) -> Tensor:
+        table, length = self.table, int(positions.max()) + 1
+        if len(table) < length:
+            table = self.table = self.compute(torch.arange(2 * length))
+        return functional.embedding(positions, table)
 
 
 class ProductAttention(DotProductAttention):

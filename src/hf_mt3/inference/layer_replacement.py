@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 
 from torch import nn
 
-from hf_mt3.inference.fused_layers import FusedLinear, ProductAttention
-from hf_mt3.layers.common import DotProductAttention, Projections
+from hf_mt3.inference.fused_layers import FusedLinear, PositionTable, ProductAttention
+from hf_mt3.layers.common import DotProductAttention, Projections, SinusoidalPositions
 
 HOOKS = ("_forward_hooks", "_forward_pre_hooks")
 
@@ -34,6 +34,8 @@ def replace_layers(
             return linear(layer)
         if type(layer) is nn.RMSNorm:
             return norm(layer)
+        if type(layer) is SinusoidalPositions:
+            return PositionTable(layer)
         return ProductAttention(layer.scale, dropout=0.0) if type(layer) is DotProductAttention else None
 
     def visit(module: nn.Module, prefix: str) -> None:

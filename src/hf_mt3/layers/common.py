@@ -96,6 +96,17 @@ def sinusoids(positions: Tensor, size: int, reach_max_period: bool = False) -> T
     return torch.cat([angles.sin(), angles.cos()], dim=-1)
 
 
+class SinusoidalPositions(nn.Module):
+    """`sinusoids` as a layer, which inference can replace with a table."""
+
+    def __init__(self, size: int, reach_max_period: bool) -> None:
+        super().__init__()
+        self.size, self.reach_max_period = size, reach_max_period
+
+    def forward(self, positions: Tensor) -> Tensor:
+        return sinusoids(positions, self.size, self.reach_max_period)
+
+
 def learns(module: nn.Module | None) -> bool:
     """Whether any of its weights is not frozen."""
     return module is not None and any(parameter.requires_grad for parameter in module.parameters())

@@ -115,7 +115,11 @@ class RowGenerationMixin(GenerationMixin):
         model: Any = inference_copy(self, precision) if greedy or precision else self
         with inferring(model) as adapt_threads:
             with model.recorded("encoder", settings) as encoder_values:
-                rows = link_rows(model.encode_rows(input_features, names), ids, previous_tokens or {}, rules)
+                encoded = []
+                for context in model.encode_rows(input_features, names):
+                    encoded.append(context)
+                    adapt_threads()
+            rows = link_rows(encoded, ids, previous_tokens or {}, rules)
             kwargs = {name: value for name, value in kwargs.items() if name not in _NO_INFLUENCE}
             kwargs |= {"generation_config": generation_config, "max_length": max_length, "max_new_tokens": None}
             if greedy:

@@ -48,7 +48,7 @@ class MT3FeatureExtractor(SegmentFeatureExtractor):
         spectrum = torch.stft(
             padded, FFT_SIZE, front_end.hop_length, window=window, center=front_end.centred, return_complex=True
         )
-        values = spectrum.abs().pow(front_end.power)
+        values = (spectrum.real.square() + spectrum.imag.square()).pow(front_end.power / 2)  # `abs` is slower.
         if front_end.mel_range is None:
             values = values[:, 1:].mT
         else:

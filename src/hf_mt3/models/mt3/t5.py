@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from transformers.modeling_layers import GradientCheckpointingLayer
 
-from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections, sinusoids, split_heads
+from hf_mt3.layers.common import DotProductAttention, GatedProjections, Projections, SinusoidalPositions, split_heads
 from hf_mt3.layers.kv_cache import KVCache
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 
@@ -86,7 +86,8 @@ class T5Layer(GradientCheckpointingLayer):
 class T5Stack(nn.Module):
     def __init__(self, config: MT3Config, depth: int, dropout: float, is_decoder: bool = False) -> None:
         super().__init__()
-        self.dropout, self.reach_max_period = dropout, config.positions_reach_max_period
+        self.dropout = dropout
+        self.positions = SinusoidalPositions(config.hidden_size, config.positions_reach_max_period)
         self.layers = nn.ModuleList(T5Layer(config, index, dropout, is_decoder) for index in range(depth))
         self.norm = nn.RMSNorm(config.hidden_size, eps=1e-6)
 
@@ -98,13 +99,11 @@ class T5Stack(nn.Module):
         queries: int | None = None,
     ) -> Tensor:
         """`states` is [batch, length, hidden]. With `queries`, only that many first outputs are computed."""
-        _, length, size = states.shape
-        positions = (
-            torch.arange(length, device=states.device) if cache is None else cache.positions(length, states.device)
-        )
+        length, device = states.shape[1], states.device
+        positions = torch.arange(length, device=device) if cache is None else cache.positions(length, device)
         # Under autocast the residual stream stays in float32, like the norms' weights.
-        dtype = torch.float32 if torch.is_autocast_enabled(states.device.type) else states.dtype
-        states = _dropped(states + sinusoids(positions, size, self.reach_max_period).to(dtype), self)
+        dtype = torch.float32 if torch.is_autocast_enabled(device.type) else states.dtype
+        states = _dropped(states + self.positions(positions).to(dtype), self)
         *layers, last = self.layers
         for layer in layers:
             states = layer(states, encoded, cache=cache)

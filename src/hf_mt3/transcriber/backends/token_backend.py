@@ -112,7 +112,8 @@ class TokenBackend:
             readers = list(segments)
             yield from map(_Reader.hear, readers, self._generate(segments, options))
             readers = [reader for reader in readers if not reader.exhausted]
-            release_freed_memory()
+            if readers:  # Between short recordings, the next would only have to ask for that memory again.
+                release_freed_memory()
 
     def _segments_per_call(self, streaming: bool, live: bool) -> int:
         """Fewer for earlier notes, and for a model that keeps a context for each of several channels."""
