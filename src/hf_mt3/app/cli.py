@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -15,6 +16,7 @@ from hf_mt3.app import evaluate_command, render_command, transcribe_command
 from hf_mt3.app.console import say
 from hf_mt3.errors import InputError, MissingExtraError, require
 from hf_mt3.on_import import when_imported
+from hf_mt3.transcriber.heap import keep_freed_memory
 
 app = typer.Typer(
     help="Music transcription: a recording in, multi-track MIDI out.",
@@ -102,6 +104,8 @@ def _collect_garbage_seldom() -> None:
 
 def main() -> None:
     _collect_garbage_seldom()
+    keep_freed_memory()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's products are small here, and its threads only spin.
     if isinstance(sys.stdout, io.TextIOWrapper):  # A console's encoding may lack the letters of a file's name.
         sys.stdout.reconfigure(errors="backslashreplace")
     when_imported("transformers", _quieten_transformers)

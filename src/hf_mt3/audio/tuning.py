@@ -32,7 +32,8 @@ def _peak_votes(waveform: np.ndarray, sampling_rate: int) -> tuple[complex, floa
         return 0j, 0.0
     low, high = (round(hertz * size / sampling_rate) for hertz in _PEAK_RANGE)
     frames = sliding_window_view(waveform, size)[:: size // 2] * np.hanning(size).astype(np.float32)
-    levels = np.log(np.abs(np.fft.rfft(frames)[:, low - 1 : high + 1]) + 1e-9)
+    spectra = np.fft.rfft(frames, norm="ortho")  # Without a norm, NumPy computes in float64.
+    levels = np.log(np.abs(spectra[:, low - 1 : high + 1]) + 1e-9)
 
     below, here, above = levels[:, :-2], levels[:, 1:-1], levels[:, 2:]
     peaks = (here > below) & (here >= above) & (here > here.max(1, keepdims=True) - 3)

@@ -109,21 +109,20 @@ class _Lattice:
         """The ways to arrive at an anchor: from which [moves], and over how many beats at what score [moves, tempi]."""
         block, row = divmod(anchor, _ANCHORS_AT_ONCE)
         if block != self._block:
-            self._block, self._block_moves = (
-                block,
-                self._moves_to(np.arange(len(self.times))[anchor - row :][:_ANCHORS_AT_ONCE]),
-            )
+            anchors = np.arange(len(self.times))[anchor - row :][:_ANCHORS_AT_ONCE]
+            self._block, self._block_moves = block, self._moves_to(anchors)
         sources, beats, scores = self._block_moves
         return sources[row], beats[row], scores[row]
 
     def _moves_to(self, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`_moves` for several anchors. The last of each come from the anchor before, under a fermata."""
         sources = anchors[:, None] - np.append(np.arange(1, _EARLIER_EVENTS + 1), [1] * _LONGEST_HELD_BEATS)
-        gaps = (self.times[anchors, None] - self.times[sources.clip(0)])[..., None] / self.periods
-        timing, strictness, jump = (its[anchors, None, None] for its in (self.timing, self.strictness, self.jump))
+        gaps = ((self.times[anchors, None] - self.times[sources.clip(0)])[..., None] / self.periods).astype(np.float32)
+        manner = (self.timing, self.strictness, self.jump)
+        timing, strictness, jump = (its[anchors, None, None].astype(np.float32) for its in manner)
         beats = np.maximum(1, np.round(gaps))
         # In free playing the errors of successive beats add up. In strict time they do not.
-        variance = np.square(timing) * beats ** (1 - strictness)
+        variance = np.square(timing) * np.exp((1 - strictness) * np.log(beats))  # NumPy's power is far slower.
         misfit = np.minimum(0.5 * np.square(gaps - beats) / variance, jump)
         scores = -misfit - _EMPTY_BEAT * (beats - 1) - jump * (gaps < 0.5)
 
@@ -131,7 +130,7 @@ class _Lattice:
         holding = self.holds[anchors - 1, None, None] - _EMPTY_BEAT * held
         beats[fermatas], scores[fermatas] = held, np.where(gaps[fermatas] > held + 0.4, holding, -np.inf)
         scores[sources < 0] = -np.inf
-        return sources, beats.astype(int), scores.astype(np.float32)
+        return sources, beats.astype(int), scores
 
     def advance(self, anchor: int) -> None:
         fits = self.period_fits[anchor][:, None] + self.metre_fits[anchor]
@@ -168,11 +167,8 @@ class _Lattice:
         from_below, from_above = np.maximum.accumulate(rising), np.maximum.accumulate(falling)
         below = np.maximum.accumulate(own * (rising == from_below))
         above = own[-1] - np.maximum.accumulate(own * (falling == from_above))[::-1]
-        from_below, from_above, jumped = (
-            from_below - slope,
-            from_above[::-1] + slope,
-            scores.max(0) - np.float32(self.jump[anchor]),
-        )
+        from_below, from_above = from_below - slope, from_above[::-1] + slope
+        jumped = scores.max(0) - np.float32(self.jump[anchor])
         best = np.maximum(from_below, from_above)
         origins = np.where(jumped > best, scores.argmax(0), np.where(from_below >= from_above, below, above))
         return np.maximum(best, jumped), origins

@@ -21,15 +21,26 @@ def average_linkage(vectors: np.ndarray, least_similarity: float) -> list[np.nda
 def _join(sums: np.ndarray, sizes: np.ndarray, least_similarity: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean product is the product of the means, and all clusters that are each other's nearest can join at once."""
     labels = np.arange(len(sums))
+    nearest, similarity = _nearest(sums / sizes[:, None], labels)
     while True:
-        means, own = sums / sizes[:, None], np.arange(len(sums))
-        similarity = means @ means.T
-        similarity[own, own] = -np.inf
-        nearest = similarity.argmax(1)
-        joins = (nearest[nearest] == own) & (nearest < own) & (similarity[own, nearest] >= least_similarity)
+        own = np.arange(len(sums))
+        is_paired = (nearest[nearest] == own) & (np.minimum(similarity, similarity[nearest]) >= least_similarity)
+        joins = is_paired & (nearest < own)
         if not joins.any():
             return labels, sums, sizes
         sums[nearest[joins]] += sums[joins]
         sizes[nearest[joins]] += sizes[joins]
-        labels = (np.cumsum(~joins) - 1)[np.where(joins, nearest, own)][labels]
-        sums, sizes = sums[~joins], sizes[~joins]
+        # A union is never nearer than both of its parts, so only those whose nearest has changed must look again.
+        stale = np.flatnonzero(is_paired[nearest[~joins]])
+        renumbered = (np.cumsum(~joins) - 1)[np.where(joins, nearest, own)]
+        labels, nearest = renumbered[labels], renumbered[nearest[~joins]]
+        sums, sizes, similarity = sums[~joins], sizes[~joins], similarity[~joins]
+        nearest[stale], similarity[stale] = _nearest(sums / sizes[:, None], stale)
+
+
+def _nearest(means: np.ndarray, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The other cluster that is most like each of these, and their similarity."""
+    similarities, rows = means[clusters] @ means.T, np.arange(len(clusters))
+    similarities[rows, clusters] = -np.inf
+    nearest = similarities.argmax(1)
+    return nearest, similarities[rows, nearest]
