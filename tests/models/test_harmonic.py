@@ -23,7 +23,7 @@ def test_gradients_written_for_a_cpu_are_autograds(frames, monkeypatch):
 
 def test_each_block_needs_its_intermediate_size():
     with pytest.raises(InputError, match="6 dilations and 2 intermediate_sizes"):
-        HarmonicModel(HarmonicConfig(intermediate_sizes=[96, 96]))
+        HarmonicConfig(intermediate_sizes=[96, 96])
 
 
 @pytest.mark.parametrize("settings", [{"format_version": 2}, {}])

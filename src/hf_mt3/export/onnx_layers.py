@@ -24,21 +24,22 @@ class ByteGathering(Gathering):
         return frames_last.index_select(0, torch.from_numpy(columns)).transpose(0, 1)
 
 
-class GroupedRecurrence(Recurrence):
-    """The gates of all pitches at once would be the largest part of a window's memory."""
+class _StandIn(nn.Module):
+    """Takes over a layer's weights and settings."""
 
-    def __init__(self, recurrence: Recurrence) -> None:
-        vars(self).update(vars(recurrence))
+    def __init__(self, layer: nn.Module) -> None:
+        vars(self).update(vars(layer))
+
+
+class GroupedRecurrence(_StandIn, Recurrence):
+    """The gates of all pitches at once would be the largest part of a window's memory."""
 
     def residual(self, cells: Tensor) -> Tensor:
         return torch.cat([Recurrence.residual(self, group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
 
 
-class PairsLastAttention(NoteAttention):
+class PairsLastAttention(_StandIn, NoteAttention):
     """There are many pairs and few values for each, so the pairs go last, where the loops are long."""
-
-    def __init__(self, attention: NoteAttention) -> None:
-        vars(self).update(vars(attention))
 
     def pair_biases(self, relations: Tensor) -> Sequence[Tensor]:
         hidden = torch.addmm(self.relations.bias[:, None], self.relations.weight, relations.flatten(1)).relu()

@@ -76,6 +76,11 @@ class NoteTracker:
     def finish(self) -> list[NoteCandidate]:
         return self.push(self._pending.silence(FRAMES_AFTER + 2)) if self._pending else []
 
+    def ends(self, rolls: Rolls) -> np.ndarray:
+        """[frames, lanes]: where a note would end. One frame's dip is not enough, unless nothing follows it."""
+        quiet = rolls.sounding < self.sounding_threshold
+        return quiet & np.vstack([quiet[1:], quiet[-1:]])
+
     def _advance(self, rolls: Rolls) -> list[NoteCandidate]:
         count = max(0, len(rolls) - _MARGINS)
         candidates = list(self._scan(rolls, count)) if count else []
@@ -87,8 +92,7 @@ class NoteTracker:
         strengths, shifts = self.pick_onsets(rolls)
         lanes, frames = np.nonzero(strengths[first : first + count].T)
         features = iter(self.describe(rolls, first + frames, lanes))
-        quiet = rolls.sounding < self.sounding_threshold
-        ends = quiet[:-1] & quiet[1:]  # One frame's dip does not end a note.
+        ends = self.ends(rolls)
 
         for lane in sorted({*lanes.tolist(), *self.open}):
             starts = (first + frames[lanes == lane]).tolist()

@@ -38,18 +38,19 @@ def _messages(backend: RollBackend, source: Source, options: Options) -> Iterato
     windows = _RetunedWindows(*astuple(MIDI_WINDOWS)) if options.tuning is None else MIDI_WINDOWS
     for rolls, new_frames in backend.recent_rolls(source, windows, options):
         strengths, shifts = (values[:, :NUM_LANES] for values in tracker.pick_onsets(rolls))
-        is_quiet = rolls.sounding[:, :NUM_LANES] < tracker.sounding_threshold
-        still_sounds = ~is_quiet[: new_frames.stop][-2:].all(0)
-        for frame in range(new_frames.start - _SECOND_LOOK_FRAMES, new_frames.stop):
-            position = now + frame - new_frames.start
-            if frame in new_frames:
-                yield from keys.release(np.logical_and.reduce(is_quiet[frame : frame + 2]), position)
-                is_onset = strengths[frame] >= _CLEAR_ONSETS
-            else:  # A note that is over would come too late, and on a key that is down a faint onset is its vibrato.
-                is_onset = (strengths[frame] >= _FAINT_ONSET) & still_sounds & ~keys.is_down
-            for lane in np.flatnonzero(is_onset & is_wanted).tolist():
-                velocity = int(np.clip(127 * rolls.traits[frame, lane, 0], 1, 127))
-                yield from keys.strike(lane, position + float(shifts[frame, lane]), velocity)
+        strengths, has_ended = strengths * is_wanted, tracker.ends(rolls)[:, :NUM_LANES]
+        origin = now - new_frames.start
+        onsets = origin + np.arange(len(rolls))[:, None] + shifts.astype(float)
+        velocities = np.clip(127 * rolls.traits[:, :NUM_LANES, 0], 1, 127).astype(int)
+
+        still_sounds = ~has_ended[new_frames.stop - 2]
+        for frame in range(new_frames.start - _SECOND_LOOK_FRAMES, new_frames.start):
+            # A note that is over would come too late, and on a key that is down a faint onset is its vibrato.
+            was_missed = (strengths[frame] >= _FAINT_ONSET) & still_sounds & ~keys.is_down
+            yield from keys.strike(was_missed, onsets[frame], velocities[frame])
+        for frame in new_frames:
+            yield from keys.release(has_ended[frame], origin + frame)
+            yield from keys.strike(strengths[frame] >= _CLEAR_ONSETS, onsets[frame], velocities[frame])
         now += len(new_frames)
     yield from keys.release(np.ones(NUM_LANES, bool), now)
 
@@ -67,22 +68,22 @@ class _RetunedWindows(Windows):
 
 
 class _Keys:
-    """Which lanes are down. Times are in frames."""
+    """Which lanes are down. Arrays have a value for each lane, and times are in frames."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.is_down = source, np.zeros(NUM_LANES, bool)
         self.last_onsets = np.full(NUM_LANES, -np.inf)
 
-    def strike(self, lane: int, onset: float, velocity: int) -> Iterator[mido.Message]:
-        if onset - self.last_onsets[lane] < _SAME_ONSET_FRAMES:
-            return
-        if self.is_down[lane]:
-            yield self._message("note_off", lane, onset)
-        self.is_down[lane], self.last_onsets[lane] = True, onset
-        yield self._message("note_on", lane, onset, velocity)
+    def strike(self, is_onset: np.ndarray, onsets: np.ndarray, velocities: np.ndarray) -> Iterator[mido.Message]:
+        for lane in np.flatnonzero(is_onset & (onsets - self.last_onsets >= _SAME_ONSET_FRAMES)).tolist():
+            onset = float(onsets[lane])
+            if self.is_down[lane]:
+                yield self._message("note_off", lane, onset)
+            self.is_down[lane], self.last_onsets[lane] = True, onset
+            yield self._message("note_on", lane, onset, int(velocities[lane]))
 
-    def release(self, is_quiet: np.ndarray, frame: int) -> Iterator[mido.Message]:
-        for lane in np.flatnonzero(self.is_down & is_quiet).tolist():
+    def release(self, has_ended: np.ndarray, frame: int) -> Iterator[mido.Message]:
+        for lane in np.flatnonzero(self.is_down & has_ended).tolist():
             self.is_down[lane] = False
             yield self._message("note_off", lane, frame)
 

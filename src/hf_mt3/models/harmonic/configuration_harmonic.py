@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar
 
+from hf_mt3.errors import InputError
 from hf_mt3.models.base import TranscriptionConfig
 from hf_mt3.rolls.harmonic.layout import ONSET_STEPS
 
@@ -79,6 +80,11 @@ class HarmonicConfig(TranscriptionConfig):
     instrument_cost: float = 0.15
     instrument_sharpness: float = 4.0
     min_part_share: float = 0.02
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        if (sizes := self.intermediate_sizes) and len(sizes) != len(self.dilations):
+            raise InputError(f"the config has {len(self.dilations)} dilations and {len(sizes)} intermediate_sizes")
+        super().__post_init__(**kwargs)
 
     @property
     def finds_parts(self) -> bool:

@@ -8,7 +8,6 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
-from hf_mt3.errors import InputError
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.layers import CellLinear, Convolution, HarmonicBlock, HarmonicStack, Recurrence
 from hf_mt3.music.instruments import CLASS_PROGRAMS, DRUM_CLASSES
@@ -46,9 +45,8 @@ class PitchNetwork(nn.Module):
         self.projection = CellLinear(STACK_SIZE, size)
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         widths = config.intermediate_sizes or [2 * size] * len(config.dilations)
-        if len(widths) != len(config.dilations):
-            raise InputError(f"the config has {len(config.dilations)} dilations and {len(widths)} intermediate_sizes")
-        layers: list[nn.Module] = [HarmonicBlock(config, *block) for block in zip(config.dilations, widths)]
+        blocks = zip(config.dilations, widths, strict=True)
+        layers: list[nn.Module] = [HarmonicBlock(config, *block) for block in blocks]
         layers.insert(len(layers) * 2 // 3, Recurrence(size, config.recurrent_size, config.recurrent_stride))
         self.blocks = nn.Sequential(*layers, nn.LayerNorm(size))
         self.head = nn.Linear(size, config.onset_steps + 2)
