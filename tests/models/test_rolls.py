@@ -2,8 +2,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.cluster import hierarchy
 
 from hf_mt3.rolls.legacy.mixtures import explaining_shares
+from hf_mt3.rolls.linkage import average_linkage
 from hf_mt3.rolls.note_tracking import NoteTracker, onset_peaks
 from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
 
@@ -35,3 +37,15 @@ def test_a_few_doubtful_notes_do_not_add_an_instrument_but_a_clear_part_does():
     assert (explaining_shares(solo, 0.03) > 0).tolist() == [True, False, False]
     duet = np.vstack([solo, [[0.02, 0.03, 0.95]] * 15])
     assert (explaining_shares(duet, 0.03) > 0).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_average_linkage_gives_scipys_clusters_even_where_vectors_nearly_repeat(seed):
+    rng = np.random.default_rng(seed)
+    repeated = (rng.normal(size=(30, 32)) + rng.normal(size=32))[rng.integers(30, size=300)]
+    vectors = (repeated + rng.normal(0, 1e-4, repeated.shape)).astype(np.float32)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    least_similarity = rng.uniform(0.4, 0.7)
+    labels = hierarchy.fcluster(hierarchy.linkage(vectors, "average", "cosine"), 1 - least_similarity, "distance")
+    expected = [np.flatnonzero(labels == label).tolist() for label in set(labels)]
+    assert sorted(cluster.tolist() for cluster in average_linkage(vectors, least_similarity)) == sorted(expected)

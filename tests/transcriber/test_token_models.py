@@ -125,6 +125,18 @@ def test_threads_follow_the_free_cores_and_are_restored(monkeypatch):
         torch.set_num_threads(before)
 
 
+def test_encoder_takes_the_cores_that_come_free_while_it_works(monkeypatch):
+    model, before, used = tiny_model(), torch.get_num_threads(), []
+    model.encoder.register_forward_pre_hook(lambda *_: used.append(torch.get_num_threads()))
+    monkeypatch.setattr(threads._free_cores, "count", lambda: 2 if used else 1)
+    torch.set_num_threads(2)
+    try:
+        model.generate(torch.rand(12, 256, 512), max_new_tokens=1)
+    finally:
+        torch.set_num_threads(before)
+    assert used == [1, 2, 2]
+
+
 @pytest.mark.parametrize(("available", "count"), [(1.95, 2), (1.4, 1), (0.2, 1), (3.8, 4)])
 def test_a_core_that_is_shared_does_not_count(available, count, monkeypatch):
     clocks = iter([(-np.float64(1), 0.0, 0.0), (0.0, available, 4.0)])

@@ -23,7 +23,10 @@ def _join(sums: np.ndarray, sizes: np.ndarray, least_similarity: float) -> tuple
     labels = np.arange(len(sums))
     nearest, similarity = _nearest(sums / sizes[:, None], labels)
     while True:
-        own = np.arange(len(sums))
+        own, best = np.arange(len(sums)), similarity.argmax()
+        # Among ties, rounding can make three point at each other in a ring. The best pair of all is always mutual.
+        partner = nearest[best]
+        nearest[partner], similarity[partner] = best, similarity[best]
         is_paired = (nearest[nearest] == own) & (np.minimum(similarity, similarity[nearest]) >= least_similarity)
         joins = is_paired & (nearest < own)
         if not joins.any():
