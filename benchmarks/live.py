@@ -2,13 +2,14 @@
 
     python benchmarks/live.py CLIP...
 
+Each clip has its true notes in a MIDI file beside it.
 A delay is the audio that was taken in after the note's end, or for a note-on after its onset. The model's own time
 comes on top of it. The last row of each folder is for comparison: the whole file again, half a frame later.
 """
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -48,22 +49,27 @@ def self_agreement(clip: str) -> float:
     return hf_mt3.score_notes(moved, later)["onset_f1"]
 
 
-def measure(listen: Callable, clips: list[str]) -> tuple[float, float, float, str]:
-    agreements, waits, computing, heard = [], [], 0.0, 0.0
+def accuracy(clip: str, notes: Sequence[hf_mt3.Note]) -> float:
+    return hf_mt3.score_notes(hf_mt3.read_notes(Path(clip).with_suffix(".mid")), notes)["onset_f1"]
+
+
+def measure(listen: Callable, clips: list[str]) -> tuple[float, float, float, float, str]:
+    agreements, accuracies, waits, computing, heard = [], [], [], 0.0, 0.0
     for clip in clips:
         microphone, start = Microphone(clip), time.perf_counter()
         notes, its_waits = zip(*listen(microphone))
         computing, heard = computing + time.perf_counter() - start, heard + microphone.now
         agreements.append(hf_mt3.score_notes(transcriber(clip)["notes"], notes)["onset_f1"])
+        accuracies.append(accuracy(clip, notes))
         waits += its_waits
     median, ninetieth = np.percentile(waits, (50, 90))
-    return float(np.mean(agreements)), median, ninetieth, f"{computing / heard:.0%}"
+    return float(np.mean(agreements)), float(np.mean(accuracies)), median, ninetieth, f"{computing / heard:.0%}"
 
 
 transcriber = hf_mt3.Transcriber()
-print_row("Folder", "Method", "Onset F1 against the whole file", "Median delay", "Nine in ten within", "Of a core")
+print_row("Folder", "Method", "F1 against the whole file", "Against the truth", "Median delay", "Nine in ten", "Core")
 for folder in dict.fromkeys(Path(clip).parent for clip in sys.argv[1:]):
     clips = [clip for clip in sys.argv[1:] if Path(clip).parent == folder]
     print_row(folder.name, "stream", *measure(whole_notes, clips))
     print_row(folder.name, "stream_midi", *measure(note_ons, clips))
-    print_row(folder.name, "the whole file", float(np.mean(list(map(self_agreement, clips)))), "", "", "")
+    print_row(folder.name, "the whole file", float(np.mean(list(map(self_agreement, clips)))), *[""] * 4)
