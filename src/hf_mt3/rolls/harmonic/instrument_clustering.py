@@ -13,6 +13,8 @@ from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS
 from hf_mt3.rolls.linkage import average_linkage
 
 _TINY = 1e-4
+_NOTES_AT_ONCE = 4096
+"""An hour's notes times their clusters make a table so large that no second copy of it should be held."""
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,13 @@ class Players:
 
     def log_likelihoods(self, notes: np.ndarray, settings: Settings) -> np.ndarray:
         """[notes, players], up to a constant for each note."""
-        similarity = notes["embedding"].astype(np.float32) @ self.embeddings.T
-        same_instrument = notes["instruments"].astype(np.float32) @ self.probabilities.T
-        return EMBEDDING_SHARPNESS * similarity + settings.name_weight * np.log(same_instrument + _TINY)
+        table = np.empty((len(notes), len(self.instruments)), np.float32)
+        for first in range(0, len(notes), _NOTES_AT_ONCE):
+            rows = slice(first, first + _NOTES_AT_ONCE)
+            similarity = notes["embedding"][rows].astype(np.float32) @ self.embeddings.T
+            same_instrument = notes["instruments"][rows].astype(np.float32) @ self.probabilities.T
+            table[rows] = EMBEDDING_SHARPNESS * similarity + settings.name_weight * np.log(same_instrument + _TINY)
+        return table
 
 
 def find_players(notes: np.ndarray, line_up: LineUp, settings: Settings) -> Players:
@@ -82,9 +88,11 @@ def drop_unsupported(
 
 def _best_two(likelihoods: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each note's likeliest player, the next, and how far the first leads."""
-    best = likelihoods.argmax(1)
-    others = np.where(np.arange(likelihoods.shape[1]) == best[:, None], -np.inf, likelihoods)
-    return best, others.argmax(1), likelihoods.max(1) - others.max(1)
+    notes, best, highest = np.arange(len(likelihoods)), likelihoods.argmax(1), likelihoods.max(1)
+    likelihoods[notes, best] = -np.inf  # For a moment, in place of a copy.
+    second, leads = likelihoods.argmax(1), highest - likelihoods.max(1)
+    likelihoods[notes, best] = highest
+    return best, second, leads
 
 
 def merge_same_program(
