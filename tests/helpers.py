@@ -200,3 +200,29 @@ def run_python(*arguments, **options):
     )
     assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout
+
+
+def visible(folder):
+    return sorted(path.name for path in Path(folder).iterdir() if not path.name.startswith("."))
+
+
+def random_song(seed, seconds=20):
+    """A band with a singer and a piano, and something in every field."""
+    rng = np.random.default_rng(seed)
+    tempo, metre, start = int(rng.integers(80, 140)), int(rng.choice([3, 4])), round(rng.uniform(0, 2), 3)
+    beat = 60 / tempo
+    beats = start + beat * np.arange(metre * int(seconds / beat / metre))
+    sung = [Note(time, time + beat, int(rng.integers(60, 72)), 90, 100) for time in beats[::2]]
+    piano = [Note(time, time + beat / 2, pitch, 70) for time in beats for pitch in (48, 67)]
+    band = [note.moved(start) for note in band_notes(seed, tempo, seconds, metre) if note.onset + start < beats[-1]]
+    notes = trim_overlaps(note.timed(round(note.onset, 6), round(note.offset, 6)) for note in band + sung + piano)
+    song = Transcription.from_notes(notes, tempo=tempo, time_signature=f"{metre}/4", first_downbeat=start)
+    lines, labels = beats[::metre].tolist(), ["C:maj", "Bb:min7/b7", "F#:hdim7", "G:7(b9)", "D:maj6/2", "E:5"]
+    song.update(
+        chords=[(*span, labels[(seed + bar) % 6]) for bar, span in enumerate(itertools.pairwise(lines))],
+        lyrics=[(round(note.onset, 6), note.offset, str(rng.choice(["la", "süß", "<oh>"]))) for note in sung],
+        language="de",
+        pedal=[(down + 0.1, up - 0.02, 0, 0) for down, up in itertools.pairwise(lines)],
+        pitch_bends=[(note.onset + 0.3, int(rng.integers(1, 200)) * (-1) ** i, 100, 0) for i, note in enumerate(sung)],
+    )
+    return song.in_key(str(rng.choice(["Eb major", "F# minor"]))).titled("Ü & I").with_track_name((100, 0), "Zoë")

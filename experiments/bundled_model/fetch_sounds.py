@@ -18,6 +18,7 @@ DEBIAN_PACKAGES = [
     "fluid-soundfont-gm",
     "musescore-general-soundfont-lossless",
     "csound-soundfont",
+    "denemo-data",
     "hydrogen-drumkits",
     "sonic-pi-samples",
 ]
@@ -26,6 +27,7 @@ SOUNDFONTS = {
     "MuseScore_General_Full.sf2": "train",
     "GeneralUser.sf2": "train",
     "sf_GMbank.sf2": "train",
+    "A320U.sf2": "validation",
 }
 TONEJS_PROGRAMS = {
     "piano": 0, "xylophone": 13, "organ": 19, "harmonium": 20, "guitar-nylon": 24, "guitar-acoustic": 25,

@@ -1,19 +1,18 @@
-"""Put real recordings into a sound library, with model-made labels where they have none.
+"""Label the real recordings that have no labels, with models. The results are kept in `labels`.
 
-    python experiments/bundled_model/label_recordings.py RECORDINGS LIBRARY --piano-model mt3
+    python experiments/bundled_model/label_recordings.py RECORDINGS
 
-RECORDINGS has the folders `singing`, `piano`, `violin` (with MIDI files) and `unlabelled`, which the model card
-credits. Voices need `pip install torchfcpe` (MIT), which hears the pitch of a voice alone.
+RECORDINGS has the folders `singing`, `piano` and `unlabelled`, which the model card credits. Voices need
+`pip install torchfcpe` (MIT), which hears the pitch of a voice alone. Training reads the kept labels, so that a model
+never learns from what it has itself said of these recordings.
 """
 
 import argparse
-import shutil
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import soundfile
 import torch
 import torchfcpe
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
@@ -36,7 +35,7 @@ SHORTEST_NOTE_FRAMES = 8
 QUIETEST_DECIBELS = -32
 LEAST_AGREEMENT = 0.88
 """Onset F1 between two models, for a piano piece to be kept."""
-VALIDATION_SINGERS = ("vocalset-f9", "vocalset-m11", "pop-rubidium-lead")
+LABELS = Path(__file__).with_name("labels")
 
 
 def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module, onset_model: hf_mt3.HarmonicModel) -> list[Note]:
@@ -70,7 +69,7 @@ def sung_notes(waveform: np.ndarray, pitch_model: torch.nn.Module, onset_model: 
 def onset_frames(waveform: np.ndarray, model: hf_mt3.HarmonicModel) -> np.ndarray:
     """Where a note of any pitch starts, at `FRAME_RATE`."""
     extractor = model.default_processor()
-    onsets = model.probabilities(extractor(waveform, RATE).input_features)["onsets"][0, :, :NUM_PITCHES].sum(1).numpy()
+    onsets = model(**extractor(waveform, RATE)).onset_logits[0, :, :NUM_PITCHES].sigmoid().sum(1).numpy()
     peaks = find_peaks(onsets)[0]
     before, here, after = (onsets[peaks + step] for step in (-1, 0, 1))
     strengths = before + here + after
@@ -91,42 +90,32 @@ def nearest_keys(pitches: np.ndarray, change_costs: np.ndarray) -> np.ndarray:
     return KEYS[path[::-1]]
 
 
-def store(source: Path, folder: Path, notes: list[Note] | None = None) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    waveform = hf_mt3.load_audio(source)
-    soundfile.write(folder / f"{source.stem}.flac", 0.9 * waveform / np.abs(waveform).max(), RATE)
-    if notes is not None:
-        hf_mt3.Transcription.from_notes(notes, tempo=120).save(folder / f"{source.stem}.mid")
+def store(source: Path, kind: str, notes: list[Note]) -> None:
+    hf_mt3.Transcription.from_notes(notes, tempo=120).save(LABELS / kind / f"{source.stem}.mid")
 
 
-def label(recordings: Path, library: Path, piano_model: str) -> None:
-    train, pitch_model = library / "train", torchfcpe.spawn_bundled_infer_model("cpu")
+def label(recordings: Path, piano_model: str) -> None:
+    pitch_model = torchfcpe.spawn_bundled_infer_model("cpu")
     onset_model = hf_mt3.HarmonicModel.from_pretrained(hf_mt3.fetch_model("harmonic"))
     for file in sorted((recordings / "singing").glob("*")):
         if "backing" not in file.stem:  # Those have several voices at once.
-            split, kind = "validation" if file.stem in VALIDATION_SINGERS else "train", file.stem.split("-")[0]
-            notes = sung_notes(hf_mt3.load_audio(file), pitch_model, onset_model)
-            store(file, library / split / "recordings" / kind, notes)
-    shutil.copytree(recordings / "violin", train / "recordings" / "violin", dirs_exist_ok=True)
+            store(file, file.stem.split("-")[0], sung_notes(hf_mt3.load_audio(file), pitch_model, onset_model))
 
-    bundled, teacher = hf_mt3.Transcriber(), hf_mt3.Transcriber(piano_model, instruments="piano")
+    bundled = hf_mt3.Transcriber()
+    for kind, instrument in (("drums", "drums"), ("guitar", "distorted_guitar")):
+        # A player alone is far easier to hear than they will be in a mix.
+        for file in sorted((recordings / "unlabelled").glob(f"*-{kind}.*")):
+            store(file, kind, bundled(file, instruments=instrument)["notes"])
+
+    teacher = hf_mt3.Transcriber(piano_model, instruments="piano")
     for file in sorted((recordings / "piano").glob("*")):
         notes, second_opinion = teacher(file)["notes"], bundled(file, instruments="piano")["notes"]
         if hf_mt3.score_notes(notes, second_opinion)["onset_f1"] >= LEAST_AGREEMENT:
-            store(file, train / "recordings" / "piano", [replace(note, program=0) for note in notes])
-
-    for file in sorted((recordings / "unlabelled").glob("*")):
-        if file.stem.endswith("-drums"):  # Drums alone are far easier to hear than they will be in a mix.
-            store(file, train / "recordings" / "drums", bundled(file, instruments="drums")["notes"])
-        else:
-            store(file, train / "music" / ("no-drums" if file.stem.endswith(("-synths", "-guitar")) else "bands"))
-        if file.stem.endswith("-guitar"):
-            store(file, train / "recordings" / "guitar", bundled(file, instruments="distorted_guitar")["notes"])
+            store(file, "piano", [replace(note, program=0) for note in notes])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("recordings", type=Path)
-    parser.add_argument("library", type=Path)
     parser.add_argument("--piano-model", default="mt3")
     label(**vars(parser.parse_args()))

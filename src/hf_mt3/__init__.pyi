@@ -36,7 +36,7 @@ from .training.collator import DataCollatorForTranscription as DataCollatorForTr
 from .training.loop import train as train
 from .training.validation import score_corpus as score_corpus
 from .transcriber.transcriber import Transcriber as Transcriber
-from .transcriber.transcription import Transcription as Transcription
+from .transcription.transcription import Transcription as Transcription
 
 __version__: str
 METRIC_PATH: str

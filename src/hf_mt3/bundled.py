@@ -1,7 +1,7 @@
 """The models and the demo that come with the package, and running exported graphs."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from hf_mt3.errors import InputError, first_line
 from hf_mt3.files import StrPath, existing_file
@@ -11,27 +11,6 @@ BUNDLED_MODEL = Path(__file__).parent / "pretrained"
 BUNDLED_GRAPH = BUNDLED_MODEL / "model.onnx"
 METRE_MODEL = BUNDLED_MODEL / "metre"
 METRE_GRAPH = METRE_MODEL / "model.onnx"
-
-
-class GraphNames(NamedTuple):
-    """In an exported `harmonic` graph, whose first input is "spectra"."""
-
-    rolls: tuple[str, ...]
-    note_inputs: tuple[str, ...]
-    note_outputs: tuple[str, ...]
-
-
-GRAPH_NAMES = {
-    2: GraphNames(
-        ("onsets", "sounding", "traits", "cells", "voice"), ("sketches", "facts"), ("players", "names", "real")
-    ),
-    3: GraphNames(
-        ("onsets", "sounding", "voice", "traits", "cells"),
-        ("patches", "attributes"),
-        ("states", "forces", "embeddings", "instruments", "drums"),
-    ),
-}
-"""By format."""
 
 
 def open_graph(path: StrPath) -> Any:

@@ -6,12 +6,17 @@ import shutil
 import warnings
 
 import pytest
-from api.surface import own_members
 from helpers import DEMO
 
 import hf_mt3
 
 NAMES = [name for name in hf_mt3.__all__ if name != "METRIC_PATH"]
+
+
+def own_members(cls):
+    """Those that this library defines, not those of transformers or Python."""
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("hf_mt3")]
+    return sorted({name for base in ours for name in vars(base) if not name.startswith("_") or name == "__call__"})
 
 
 @pytest.mark.parametrize("name", NAMES)

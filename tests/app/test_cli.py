@@ -2,11 +2,12 @@ import json
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pretty_midi
 import pytest
-from helpers import DEMO, assert_one_tempo, assert_same_notes, run_python, tiny_model
+from helpers import DEMO, assert_one_tempo, assert_same_notes, run_python, tiny_model, visible
 
 from hf_mt3 import MT3Processor, fetch_model, load_audio, read_notes
 
@@ -16,7 +17,7 @@ def test_transcribe_writes_midi_a_picture_and_a_summary(cli, command_result, tmp
     assert (status, error) == (0, "") and f"{len(command_result['notes'])} notes" in output and "Drums" in output
     assert_same_notes(read_notes(tmp_path / "a.mid"), command_result["notes"], 0.002)
     assert_one_tempo(pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")), 90, rel=1e-4)
-    assert sorted(os.listdir(tmp_path)) == ["a.mid", "a.png"]
+    assert visible(tmp_path) == ["a.mid", "a.png"]
 
 
 def test_default_output_does_not_replace_the_labels_beside_a_recording(cli, tmp_path):
@@ -34,7 +35,7 @@ def test_bad_file_does_not_stop_a_batch_and_equal_stems_do_not_collide(cli, tmp_
         "transcribe", tmp_path / "bad.wav", tmp_path / "x/song.ogg", tmp_path / "y", "-o", tmp_path / "out"
     )
     assert status == 1 and "bad.wav" in error and "3 of 4" in error and output.count("\n") == 3
-    assert sorted(os.listdir(tmp_path / "out")) == ["Song-3.mid", "song-2.mid", "song.mid"]
+    assert visible(tmp_path / "out") == ["Song-3.mid", "song-2.mid", "song.mid"]
 
 
 @pytest.mark.parametrize(
@@ -57,12 +58,17 @@ def test_bad_file_does_not_stop_a_batch_and_equal_stems_do_not_collide(cli, tmp_
         ([DEMO, "--model", "text.onnx"], "text.onnx: not an ONNX model"),
         ([DEMO, "-o", "out.txt"], "must end in"),
         ([DEMO, "-o", "text.wav/out.mid"], "cannot be written"),
+        (["x" * 300], "name too long"),
+        ([DEMO, "--first-downbeat", 99], "lies past the end"),
+        ([DEMO, "--model", "mistyped"], "note_threshold must be a number"),
         ([DEMO, DEMO], "a folder is needed"),
     ],
 )
 def test_mistake_gives_one_line_and_leaves_the_output_alone(arguments, cause, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(fetch_model("harmonic"), "damaged")
+    config = Path(shutil.copytree(fetch_model("harmonic"), "mistyped"), "config.json")
+    config.write_text(json.dumps(json.loads(config.read_text()) | {"note_threshold": "0.4"}))
     for folder in ("folder", "foreign"):
         os.mkdir(folder)
     files = {
@@ -108,7 +114,7 @@ def test_folder_gives_up_its_recordings_by_content_and_names_the_rest(cli, tmp_p
     (tmp_path / "lyrics.txt").write_text("la la la")
     status, _, error = cli("transcribe", tmp_path, "-o", tmp_path / "out")
     assert status == 0 and "3 of 3" in error and "skipped" in error and "lyrics.txt" in error
-    assert sorted(os.listdir(tmp_path / "out")) == ["a.mid", "b.mid", "c.mid"]
+    assert visible(tmp_path / "out") == ["a.mid", "b.mid", "c.mid"]
 
 
 @pytest.mark.parametrize("beside", [True, False])
@@ -117,7 +123,8 @@ def test_skip_existing_resumes_a_batch(beside, cli, tmp_path):
         shutil.copy(DEMO, tmp_path / name)
     folder = tmp_path if beside else tmp_path / "out"
     folder.mkdir(exist_ok=True)
-    (folder / "a.mid").write_text("done before")
+    assert cli("transcribe", tmp_path / "a.ogg", "-o", folder)[0] == 0
+    (folder / "a.mid").write_text("mended since")
     arguments = [
         "transcribe",
         tmp_path / "a.ogg",
@@ -126,7 +133,7 @@ def test_skip_existing_resumes_a_batch(beside, cli, tmp_path):
         *["-o", folder] * (not beside),
     ]
     assert [cli(*arguments)[:2][1].count("->") for _ in range(2)] == [1, 0]
-    assert (folder / "a.mid").read_text() == "done before" and read_notes(folder / "b.mid")
+    assert (folder / "a.mid").read_text() == "mended since" and read_notes(folder / "b.mid")
     assert len(list(folder.glob("*.mid"))) == 2
 
 
@@ -153,6 +160,7 @@ def test_bars_can_be_corrected_and_the_notes_quantized(cli, tmp_path):
 def test_light_commands_never_load_torch(arguments, tmp_path):
     script = f"""
 import sys
+from pathlib import Path
 from hf_mt3.app.cli import main
 sys.argv[1:] = {arguments!r}
 try:

@@ -1,8 +1,10 @@
 import pytest
 import torch
+from helpers import tones, tune
 
-from hf_mt3 import HarmonicConfig, HarmonicModel, InputError
-from hf_mt3.models.harmonic import layers
+from hf_mt3 import HarmonicConfig, HarmonicModel, InputError, fetch_model
+from hf_mt3.models.harmonic import layers, losses
+from hf_mt3.music.instruments import CLASS_NAMES
 
 
 @pytest.mark.parametrize("frames", [3, 12])
@@ -26,10 +28,17 @@ def test_each_block_needs_its_intermediate_size():
         HarmonicConfig(intermediate_sizes=[96, 96])
 
 
-@pytest.mark.parametrize("settings", [{"format_version": 2}, {}])
-def test_probabilities_have_one_layout_in_every_format(settings):
-    model, spectra = HarmonicModel(HarmonicConfig(**settings)).eval(), torch.rand(1, 9, 296, 5)
-    rolls = model.probabilities(spectra)
-    shapes = {name: roll.shape[2:] for name, roll in rolls.items()}
-    assert shapes == {"onsets": (94,), "sounding": (88,), "traits": (94, 1), "cells": (88, 64), "voice": (88, 2)}
-    torch.testing.assert_close(rolls["onsets"], model(spectra).onset_logits.sigmoid())
+def test_the_classifiers_gradient_reaches_the_pitch_network(monkeypatch):
+    model, notes = HarmonicModel.from_pretrained(fetch_model("harmonic")).train(), tune(0.4)[:4]
+    inputs = model.default_processor()(tones(notes, 2), 16_000)
+    labels = model.targets(notes, CLASS_NAMES, inputs.input_features.shape[1], 31.25)
+    monkeypatch.setattr(losses, "pitch_loss", lambda rolls, labels: 0)
+    model(**inputs, **{name: label[None] for name, label in labels.items()}).loss.backward()
+    assert model.pitched.projection.weight.grad.abs().sum() > 0
+
+
+def test_lstms_keep_their_precision_under_autocast():
+    lstm, inputs = HarmonicModel(HarmonicConfig()).drums.recurrences[0].lstm, torch.randn(9, 2, 160).bfloat16()
+    with torch.autocast("cpu", torch.bfloat16):
+        states = lstm(inputs)[0]
+    assert torch.equal(states, lstm(inputs.float())[0])

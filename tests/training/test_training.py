@@ -5,20 +5,35 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 import torch
-from helpers import DEMO, ROOT, TASK, TINY, run_python, tiny_model, write_corpus, write_pair
+from helpers import DEMO, ROOT, TASK, TINY, onset_f1, run_python, tiny_model, write_corpus, write_pair
 from safetensors.torch import load_file
 from transformers import pipeline
 
-from hf_mt3 import InputError, MT3Processor, Note, load_corpus, train
+from hf_mt3 import (
+    HarmonicConfig,
+    HarmonicFeatureExtractor,
+    InputError,
+    MT3Processor,
+    Note,
+    Transcriber,
+    fetch_model,
+    load_corpus,
+    train,
+)
+from hf_mt3.training import loop
 from hf_mt3.training.arguments import make_recipe, parse_training_arguments
 from hf_mt3.training.batches import Batches
+from hf_mt3.training.models import starting_model
 from hf_mt3.training.optimizers import AdamWScale, learning_rate
 from hf_mt3.training.recipes import RECIPES
+from hf_mt3.training.rendered_batches import RenderedBatches
+from hf_mt3.training.thresholds import choose_thresholds
 
 SCRIPT = ROOT / "examples" / "train.py"
 SMALL = [f"{name}={value}" for name, value in TINY.items()] + ["segment_samples=8000"]
@@ -210,6 +225,57 @@ def test_two_processes_train_together_on_different_samples(data, tmp_path):
         name = "target_encoder.embedding.weight"
         distances.append((weights(folder)[name] - weights(tmp_path / "two")[name]).abs().mean())
     assert distances[0] < 0.02 * distances[1]
+
+
+def test_lstm_whose_weights_share_one_buffer_as_on_a_gpu_is_saved_whole_and_resumes(data, tmp_path, monkeypatch):
+    def in_one_buffer(*arguments):
+        model, processor = starting_model(*arguments)
+        for lstm in (module for module in model.modules() if isinstance(module, torch.nn.LSTM)):
+            torch.nn.utils.vector_to_parameters(
+                torch.nn.utils.parameters_to_vector(lstm.parameters()), lstm.parameters()
+            )
+            assert len({weight.untyped_storage().data_ptr() for weight in lstm.parameters()}) == 1
+        return model, processor
+
+    monkeypatch.setattr(loop, "starting_model", in_one_buffer)
+    for steps in (1, 2):
+        train("finetune", model="harmonic", data=data, output_dir=tmp_path, max_steps=steps, batch_size=1)
+    assert weights(tmp_path / "checkpoint-2").keys() == weights(Path(fetch_model("harmonic"))).keys()
+
+
+def test_finished_folder_refuses_other_data_and_the_card_remembers_both(start, tmp_path):
+    first, second = write_corpus(tmp_path / "a" / "takes"), write_corpus(tmp_path / "b" / "takes")
+    write_pair(second / "piece0.wav", [Note(0, 1, 60)])
+    settings = {"model": start, "output_dir": tmp_path / "out", "batch_size": 1}
+    for _ in range(2):
+        train("finetune", data=first, max_steps=2, **settings)
+    with pytest.raises(InputError, match="has finished its 2 steps on other data"):
+        train("finetune", data=second, max_steps=2, **settings)
+    history = json.loads((train("finetune", data=second, max_steps=5, **settings) / "config.json").read_text())[
+        "history"
+    ]
+    assert [line.split(", ")[1] for line in history] == ["for 2 steps", "for 3 steps"]
+    assert len({line.split(" on ")[1] for line in history}) == 2
+
+
+def test_bundled_recipe_mixes_afresh_and_ends_in_averaged_weights_and_their_graph(data, tmp_path):
+    write_corpus(tmp_path / "sounds" / "recordings" / "organ", 1)
+    settings = {"model": "harmonic", "data": data, "sounds": tmp_path / "sounds", "output_dir": tmp_path / "out"}
+    batches = [
+        RenderedBatches(make_recipe("harmonic", **settings), HarmonicFeatureExtractor(), run) for run in (1, 1, 2)
+    ]
+    first, again, next_run, later = (it[n]["input_features"] for it, n in zip([*batches, batches[0]], (0, 0, 0, 1)))
+    assert torch.equal(first, again) and not torch.equal(first, next_run) and not torch.equal(first, later)
+
+    folder = train("harmonic", **settings, validation_data=data, eval_pieces=1, **QUICK)
+    assert changed(folder, folder / "checkpoint-2") and changed(folder, Path(fetch_model("harmonic")))
+    assert onset_f1(*(Transcriber(model)(DEMO)["notes"] for model in (folder, folder / "model.onnx"))) > 0.95
+
+
+def test_thresholds_move_only_where_the_score_rises():
+    config = HarmonicConfig()
+    choose_thresholds(config, lambda: config.note_threshold - config.hit_threshold + 0.01 * config.voice_threshold)
+    assert (config.note_threshold, config.hit_threshold, config.voice_threshold) == (0.45, 0.33, 0.6)
 
 
 def test_corpus_is_scored_by_the_example(tmp_path):

@@ -12,9 +12,9 @@ from typing import Annotated
 import typer
 
 import hf_mt3
-from hf_mt3.app import evaluate_command, render_command, transcribe_command
+from hf_mt3.app import arrange_command, evaluate_command, render_command, transcribe_command
 from hf_mt3.app.console import say
-from hf_mt3.errors import InputError, MissingExtraError, require
+from hf_mt3.errors import InputError, MissingExtraError, first_line, require
 from hf_mt3.on_import import when_imported
 from hf_mt3.transcriber.heap import keep_freed_memory
 
@@ -26,6 +26,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(transcribe_command.transcribe)
+app.command()(arrange_command.arrange)
 app.command()(evaluate_command.evaluate)
 app.command()(render_command.render)
 
@@ -42,6 +43,7 @@ def convert(
     source: Annotated[Path, typer.Argument(help="A published checkpoint of MT3, MR-MT3, YourMT3+ or MuScriptor.")],
     folder: Annotated[Path, typer.Argument(help="A new or empty folder for the model.")],
     push_to_hub: Annotated[str | None, typer.Option(metavar="REPO", help="Also upload it, with a model card.")] = None,
+    hub_private_repo: Annotated[bool, typer.Option("--hub-private-repo", help="Make a new one private.")] = False,
     preset: Annotated[str | None, typer.Option(help="The architecture, if not the one that is recognised.")] = None,
     memory_length: Annotated[int | None, typer.Option(min=0, help="MR-MT3's, if not in the file's name.")] = None,
     front_end: Annotated[str | None, typer.Option(help="The spectrogram that the weights were trained on.")] = None,
@@ -55,7 +57,7 @@ def convert(
     )
     print(f"Converted {source} to {folder}")
     if push_to_hub:
-        print(f"Uploaded to {push_folder(folder, push_to_hub)}")
+        print(f"Uploaded to {push_folder(folder, push_to_hub, hub_private_repo or None)}")
 
 
 @app.command()
@@ -114,4 +116,8 @@ def main() -> None:
         app()
     except (InputError, MissingExtraError) as error:
         say(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:  # Such as a name that is too long, or a folder that cannot be entered.
+        say(f"error: {error.filename or 'standard output'}: {first_line(error)}")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would fail at it again when it exits.
         sys.exit(1)

@@ -1,13 +1,14 @@
 """Messages and progress go to stderr, so that stdout holds only results."""
 
 import sys
+import unicodedata
 from typing import Any
 
 
 def say(message: str, result: bool = False) -> None:
     """One line, whatever characters a file's name brings into it."""
     stream = sys.stdout if result else sys.stderr
-    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    line = "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in message)
     print(
         line.encode(stream.encoding or "utf-8", "backslashreplace").decode(stream.encoding or "utf-8"),
         file=stream,

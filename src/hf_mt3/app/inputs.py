@@ -21,7 +21,7 @@ def find_inputs(arguments: list[str]) -> list[Input]:
         whole = Path(os.path.abspath(given))
         if given == PIPE:
             inputs.append(Input(PIPE, Path("stdin")))
-        elif given.is_dir():
+        elif os.path.isdir(given):
             top = Path(whole.name if len(arguments) > 1 else "")
             inputs += [Input(file, top / file.relative_to(given)) for file in _recordings_in(given)]
         else:

@@ -200,6 +200,7 @@ def serve(
             theme=theme,
             share=False,
             ssr_mode=False,
+            run_history=False,  # It would keep file names and notes in the browser.
             footer_links=[],
         )
     except OSError as error:

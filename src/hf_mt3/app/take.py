@@ -14,11 +14,11 @@ import soundfile
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
 from hf_mt3.music.instruments import INSTRUMENT_NAMES, track_name
-from hf_mt3.music.notes import DRUMS, by_track, trim_overlaps
+from hf_mt3.music.notes import DRUMS, by_track
 from hf_mt3.music.tables import number_in
 from hf_mt3.notation.engraving import engraved
 from hf_mt3.transcriber.transcriber import Transcriber
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.transcription import Transcription
 
 MAX_MINUTES = 30
 _PLAYBACK_RATE = 32_000
@@ -57,8 +57,7 @@ class Take:
 
     @cached_property
     def result(self) -> Transcription:
-        result = Transcription.from_notes(self.heard["notes"], self.heard["duration"], **self.corrections)
-        result.update({name: self.heard[name] for name in ("tuning", "lyrics", "language") if name in self.heard})
+        result = self.heard.with_bars(**self.corrections) if self.corrections else self.heard
         return result.quantized() if self.quantize else result
 
     @property
@@ -75,9 +74,8 @@ class Take:
         """To the name of an instrument. If a track has that name already, the two are merged."""
         if name not in self.tracks or new_name not in (*self.tracks, *INSTRUMENT_NAMES[:DRUMS]):
             raise InputError("Choose a track, and what it should become.")
-        source, (program, part) = self.tracks[name], self.tracks.get(new_name) or (INSTRUMENT_NAMES.index(new_name), 0)
-        notes = (replace(it, program=program, part=part) if it.track == source else it for it in self.heard["notes"])
-        return replace(self, heard=Transcription(self.heard | {"notes": trim_overlaps(notes)}))
+        target = self.tracks.get(new_name) or (INSTRUMENT_NAMES.index(new_name), 0)
+        return replace(self, heard=self.heard.with_track_moved(self.tracks[name], *target))
 
     def saved(self, folder: Path, ending: str) -> Path:
         title = Path(self.name).stem

@@ -4,6 +4,8 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from hf_mt3.audio.decoded import BLOCK_FRAMES, DecodedAudio
 from hf_mt3.audio.decoding import RemarkWarning, decode
 from hf_mt3.audio.downmix import Downmix
 from hf_mt3.audio.resampling import resampled
-from hf_mt3.errors import InputError, first_line, held_warnings, warn
-from hf_mt3.files import existing_file
+from hf_mt3.errors import InputError, held_warnings, warn
+from hf_mt3.files import existing_file, file_hash, naming_errors
 
 MAX_SECONDS = 12 * 3600
 MAX_CHANNELS = 64
@@ -52,6 +54,10 @@ class Recording:
         with self._open() as audio:
             self.duration = audio.duration
             """In seconds: as the header claims it, and exact once the recording has been read to its end."""
+
+    def fingerprint(self) -> bytes:
+        """A hash of the content, which holds when the file is renamed or moved."""
+        return file_hash(self._source) if isinstance(self._source, Path) else sha256(bytes(self._source)).digest()
 
     def blocks(self, sampling_rate: int) -> Iterator[np.ndarray]:
         """Mono float32 blocks. A very quiet recording is raised to an ordinary level, which the models expect."""
@@ -92,10 +98,8 @@ class Recording:
             blocks = (as_float(array[start : start + BLOCK_FRAMES]) for start in range(0, len(array), BLOCK_FRAMES))
             yield self._checked(DecodedAudio(self._rate, array.shape[1], len(array) / (self._rate or 1), blocks))
             return
-        try:
+        with naming_errors(self.name, "read"):
             file = io.BytesIO(self._source) if isinstance(self._source, bytes) else self._source.open("rb")
-        except OSError as error:
-            raise InputError(f"{self.name}: cannot be read ({first_line(error)})") from error
         with file, decode(file, self.name) as audio:
             yield self._checked(audio)
 

@@ -16,11 +16,16 @@ from hf_mt3.checkpoints.downloads import converted_checkpoint
 from hf_mt3.checkpoints.published import ALIASES, NOT_ON_THE_HUB, PUBLISHED
 from hf_mt3.errors import InputError, first_line, require
 from hf_mt3.files import StrPath
-from hf_mt3.models.base import TranscriptionConfig
+from hf_mt3.models.base import AUTO_MODULE, TranscriptionConfig
 from hf_mt3.models.cards import model_card
 
 MODEL_NAMES = ("harmonic", *PUBLISHED, *ADAPTERS, *ALIASES)
 _MODEL_FILES = ("config.json", "adapter_config.json")
+_SAVED_FILES = re.compile(
+    r"((generation_|processor_|preprocessor_|tokenizer_)?config|model\.safetensors\.index)\.json"
+    rf"|model(-\d+-of-\d+)?\.safetensors|{AUTO_MODULE}\.py"
+)
+"""What `save_pretrained` writes for a model and its processor."""
 _LOADING_ERRORS = (OSError, ValueError, TypeError, RuntimeError, SafetensorError)
 
 
@@ -97,12 +102,15 @@ def saved_extractor(model: Any) -> Any:
         return None
 
 
-def push_folder(folder: StrPath, repo_id: str) -> str:
-    """Upload a model folder, without its training checkpoints, with a generated card. Returns its address."""
+def push_folder(folder: StrPath, repo_id: str, private: bool | None = None) -> str:
+    """Uploads the model's own files from a folder, with a generated card, and returns the repository's address.
+
+    `private` applies to a new repository, as `Trainer`'s `hub_private_repo` does.
+    """
     api, config = huggingface_hub.HfApi(), AutoConfig.from_pretrained(folder)
-    files = [file for file in Path(folder).iterdir() if file.suffix in (".json", ".safetensors", ".py")]
+    files = [file for file in Path(folder).iterdir() if _SAVED_FILES.fullmatch(file.name)]
     try:
-        repository = api.create_repo(repo_id, exist_ok=True)
+        repository = api.create_repo(repo_id, private=private, exist_ok=True)
         additions = [huggingface_hub.CommitOperationAdd(file.name, file) for file in sorted(files)]
         if not api.file_exists(repository.repo_id, "README.md"):
             card = str(model_card(config, repository.repo_id)).encode()

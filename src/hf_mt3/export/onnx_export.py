@@ -11,14 +11,13 @@ import torch
 from torch import Tensor, nn
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
-from hf_mt3.bundled import GRAPH_NAMES
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, atomic_file
 from hf_mt3.metre.features import NUM_KEY_FEATURES
-from hf_mt3.models.harmonic.legacy import formats as legacy
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
 from hf_mt3.models.harmonic.networks import candidate_probabilities
 from hf_mt3.models.metre.modeling_metre import MetreModel
+from hf_mt3.rolls.formats import FORMATS
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES, PATCH_FRAMES, PATCH_SIZE
 
 _OPSET = 17
@@ -29,31 +28,24 @@ class _HarmonicGraph(nn.Module):
 
     def __init__(self, model: Any) -> None:
         super().__init__()
-        self.model, names = model, GRAPH_NAMES[model.config.format_version]
-        patch = (len(PATCH_FRAMES), PATCH_SIZE + model.config.hidden_size)
-        attributes = len(ATTRIBUTES)
-        if model.config.is_legacy:
-            patch, attributes = legacy.classifier_input_sizes(model.config)
-        examples = torch.zeros(1, 40, NUM_BINS, len(SPECTRA)), torch.zeros(7, *patch), torch.zeros(7, attributes)
-        self.inputs = dict(zip(("spectra", *names.note_inputs), examples))
-        self.outputs = names.rolls + names.note_outputs
-        self.axes = {name: {1: "frames"} for name in ("spectra", *names.rolls)}
-        self.axes |= {name: {0: "notes"} for name in names.note_inputs + names.note_outputs}
+        self.model, names = model, FORMATS[model.config.format_version]
+        patches = torch.zeros(7, len(PATCH_FRAMES), PATCH_SIZE + model.config.hidden_size)
+        examples = torch.zeros(1, 40, NUM_BINS, len(SPECTRA)), patches, torch.zeros(7, len(ATTRIBUTES))
+        self.inputs = dict(zip(("spectra", *names.classifier_inputs), examples))
+        self.outputs = names.roll_names + names.classifier_outputs
+        self.axes = {name: {1: "frames"} for name in ("spectra", *names.roll_names)}
+        self.axes |= {name: {0: "notes"} for name in names.classifier_inputs + names.classifier_outputs}
 
     def forward(self, spectra: Tensor, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
-        if self.model.config.is_legacy:
-            rolls = self.model.probabilities(spectra)
-        else:
-            rolls = candidate_probabilities(self.model.pitched(spectra), self.model.drums(spectra))
-        return *rolls.values(), *self.model.parts.probabilities(patches, attributes)
+        rolls = candidate_probabilities(self.model.pitched(spectra), self.model.drums(spectra))
+        return *rolls, *self.model.parts.probabilities(patches, attributes)
 
 
 class _MetreGraph(nn.Module):
     def __init__(self, model: MetreModel) -> None:
         super().__init__()
         self.model = model
-        outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits", "manners")
-        self.outputs = outputs if model.config.format_version > 1 else outputs[:-1]
+        self.outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits", "manners")
         self.axes = {name: {1: "events"} for name in ("input_features", *self.outputs) if name != "key_logits"}
         self.inputs = {
             "input_features": torch.zeros(1, 9, model.projection.in_features),
@@ -61,8 +53,8 @@ class _MetreGraph(nn.Module):
         }
 
     def forward(self, input_features: Tensor, key_features: Tensor) -> tuple[Tensor, ...]:
-        beats, downbeats, periods, metres, keys, *manners = self.model(input_features, key_features).to_tuple()
-        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys, *map(torch.sigmoid, manners)
+        beats, downbeats, periods, metres, keys, styles = self.model(input_features, key_features).to_tuple()
+        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys, styles.sigmoid()
 
 
 def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
@@ -70,10 +62,10 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
     if Path(path).suffix.lower() != ".onnx":
         raise InputError(f"{path}: the name must end in .onnx")
     onnx, model = require("onnx", "export"), model.float().cpu().eval()
-    if isinstance(model, HarmonicModel) and not model.config.finds_parts:
-        raise InputError("a harmonic model of format 1 cannot be exported: the shapes in it depend on the audio")
     if not isinstance(model, HarmonicModel | MetreModel):
         raise InputError(f"only the bundled architecture can be exported, and this is {model.config.family}")
+    if not is_exportable(model):
+        raise InputError(f"it has the earlier format {model.config.format_version}, which runs only from its folder")
     if int8 and isinstance(model, HarmonicModel):
         from hf_mt3.export.quantization import in_int8, ready_for_int8
 
@@ -86,6 +78,12 @@ def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
     onnx.helper.set_model_props(exported, {"config": json.dumps(settings_of(model)), "weights": weights_digest(model)})
     with atomic_file(path) as draft:
         onnx.save(exported, draft)
+
+
+def is_exportable(model: Any) -> bool:
+    """Whether it is a harmonic or a metre model of today's format."""
+    is_bundled_kind = isinstance(model, HarmonicModel | MetreModel)
+    return is_bundled_kind and model.config.format_version == type(model.config).format_version
 
 
 def _traced(graph: _HarmonicGraph | _MetreGraph) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hf_mt3.metre.features import note_table
-from hf_mt3.metre.network import read_events
+from hf_mt3.metre.network import MetreNetwork
 from hf_mt3.music.hands import in_right_hand
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note, by_track, in_order
@@ -17,19 +17,19 @@ _PRESS_DELAY = 0.1
 _SAME_CHORD, _LONGEST_HELD_KEY = 0.06, 4.0
 
 
-def with_pedal(notes: Sequence[Note]) -> tuple[list[Note], list[tuple[float, float, int, int]]]:
+def with_pedal(notes: Sequence[Note], network: MetreNetwork) -> tuple[list[Note], list[tuple[float, float, int, int]]]:
     """The notes, a piano's as long as their keys were held; and each press with its track."""
     all_notes, presses = [], []
     for track, played in by_track(in_order(notes)).items():
-        spans = pedal_spans(played) if class_name(track[0]) == "piano" else []
+        spans = pedal_spans(played, network) if class_name(track[0]) == "piano" else []
         all_notes += _with_keys_released(played, spans) if spans else played
         presses += [(down, up, *track) for down, up in spans]
     return in_order(all_notes), sorted(presses)
 
 
-def pedal_spans(notes: Sequence[Note]) -> list[tuple[float, float]]:
+def pedal_spans(notes: Sequence[Note], network: MetreNetwork) -> list[tuple[float, float]]:
     """For one piano. The metre network says at each event whether the pedal is down, and whether it comes up."""
-    events = read_events(note_table(notes))
+    events = network.events(note_table(notes))
     chances = np.stack([1 - events.pedal_down, events.pedal_down], axis=1)
     is_down = best_states(np.log(chances + 1e-3), _CHANGE_COST).astype(bool)
     times = np.append(events.times, max(note.offset for note in notes))

@@ -1,34 +1,53 @@
 """The words of a song. Whisper hears only the stretches in which someone sings: it would invent words for others."""
 
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from hf_mt3.lyrics.whisper import Word, load_whisper
+from hf_mt3.lyrics.whisper import EncodedStretch, Whisper, Word
 from hf_mt3.music.notes import Note
 
 _LONGEST_STRETCH = 29.0
 """Whisper hears 30 s at once."""
 _INTERLUDE_SECONDS, _MARGIN_SECONDS = 4.0, 0.4
 _LEAST_SUNG_SECONDS = 1.0
+_SHORTEST_HALVED_SECONDS = 8.0
 _MOST_REPEATS = 8
-"""Of one word in a row. More is a loop."""
+"""Of one word or phrase in a row. More is a loop."""
+_LONGEST_LOOP, _LONGEST_REMARK = 16, 5
+"""In words."""
+_BRACKETS = {"[": "]", "(": ")", "*": "*"}
 _EARLY_SECONDS = 0.1
 
 
 def recognise_words(
-    waveform: np.ndarray, melody: Sequence[Note], model: str, language: str | None
+    waveform: np.ndarray, melody: Sequence[Note], whisper: Whisper, language: str | None
 ) -> tuple[list[Word], str | None]:
     """The words that are sung to `melody`, each from its first note on, and their language."""
-    whisper, stretches = load_whisper(model, language), list(sung_stretches(melody))
-    if not stretches:
+    if not (encoded := [whisper.encode(waveform, start, end) for start, end in sung_stretches(melody)]):
         return [], language
-    encoded = [whisper.encode(waveform, start, end) for start, end in stretches]
-    language = language or whisper.language_of(encoded)
-    words = [word for stretch in encoded for word in whisper.words(stretch, language)]
-    return on_sung_notes(_spoken(words), melody), language
+    code = language or whisper.language_of(encoded)
+
+    def all_words(stretch: EncodedStretch) -> list[Word]:
+        """A stretch with more words than Whisper can write at once is heard again, in two halves."""
+        words, is_cut_off = whisper.words(stretch, code)
+        if not is_cut_off or stretch.end - stretch.start < _SHORTEST_HALVED_SECONDS:
+            return _without_loops(_without_remarks(words))
+        cut = _middle_breath(melody, stretch.start, stretch.end)
+        halves = (whisper.encode(waveform, *span) for span in ((stretch.start, cut), (cut, stretch.end)))
+        return [word for half in halves for word in all_words(half)]
+
+    return on_sung_notes([word for stretch in encoded for word in all_words(stretch)], melody), code
+
+
+def _middle_breath(melody: Sequence[Note], start: float, end: float) -> float:
+    """The time of the longest breath in the middle half of a stretch."""
+    quarter = (end - start) / 4
+    breaths = [(b.onset - a.offset, (a.offset + b.onset) / 2) for a, b in pairwise(melody)]
+    return max((it for it in breaths if start + quarter < it[1] < end - quarter), default=(0, (start + end) / 2))[1]
 
 
 def sung_stretches(melody: Sequence[Note]) -> Iterator[tuple[float, float]]:
@@ -54,17 +73,32 @@ def sung_stretches(melody: Sequence[Note]) -> Iterator[tuple[float, float]]:
         )
 
 
-def _spoken(words: list[Word]) -> list[Word]:
-    """Without remarks such as "[Music]", and without loops."""
-    kept, is_remark, repeats = list[Word](), False, 0
-    for word in words:
-        text = word[2]
-        is_remark = is_remark or text.startswith(("[", "(", "*"))
-        repeats = repeats + 1 if kept and text == kept[-1][2] else 0
-        if not is_remark and repeats < _MOST_REPEATS and any(map(str.isalnum, text)):
-            kept.append(word)
-        is_remark = is_remark and not text.rstrip(".,").endswith(("]", ")", "*"))
+def _without_remarks(words: list[Word]) -> list[Word]:
+    """Without a few words in brackets, such as "[Music]". Words after a bracket that never closes are kept."""
+    kept, index = list[Word](), 0
+    while index < len(words):
+        start, end, text = words[index]
+        ahead = [word[2] for word in words[index : index + _LONGEST_REMARK]]
+        closing = [n for n, it in enumerate([text[1:], *ahead[1:]]) if _BRACKETS.get(text[:1], "\0") in it]
+        if not closing and any(map(str.isalnum, text)):
+            kept.append((start, end, re.sub(r"[][()*]", "", text)))
+        index += 1 + (closing[0] if closing else 0)
     return kept
+
+
+def _without_loops(words: list[Word]) -> list[Word]:
+    """A word or a phrase that comes more often in a row than any song has it is cut down."""
+    for length in range(1, _LONGEST_LOOP + 1):
+        plain, kept, index = [re.sub(r"\W", "", word[2].lower()) for word in words], list[Word](), 0
+        while index < len(words):
+            end = index + length
+            while end < len(words) and plain[end] == plain[end - length]:
+                end += 1
+            is_loop = end - index > _MOST_REPEATS * length
+            kept += words[index : index + (max(_MOST_REPEATS // length, 2) * length if is_loop else 1)]
+            index = end if is_loop else index + 1
+        words = kept
+    return words
 
 
 def on_sung_notes(words: Sequence[Word], melody: Sequence[Note]) -> list[Word]:

@@ -7,13 +7,27 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from hf_mt3.music.notes import Note
+import numpy as np
+
+from hf_mt3.music.notes import Note, by_track, single_line, sung_melody
 from hf_mt3.music.piece import Syllable, syllable_key
 
 _SYLLABARIES = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
 """Kana, Chinese characters and Hangul, where a character is sung as a syllable."""
 _JOINED_KANA = "ゃゅょぁぃぅぇぉャュョァィゥェォー"
 _SAME_TIME = 0.08
+
+
+def line_for_words(words: Sequence[tuple[float, float, str]], notes: Sequence[Note]) -> list[Note]:
+    """The notes that carry the words: the lead voice, or else the line whose notes most often start with them."""
+
+    def agreement(line: list[Note]) -> float:
+        onsets, starts = np.array([note.onset for note in line]), np.array([word[0] for word in words])
+        nearest = np.interp(starts, onsets, np.arange(len(onsets))).round().astype(int)
+        return float(np.sum(np.abs(onsets[nearest] - starts) < _SAME_TIME) - 0.2 * len(line))
+
+    lines = (single_line(its) for its in by_track(notes).values() if not its[0].is_drum)
+    return sung_melody(notes) or max(lines, key=agreement, default=[])
 
 
 def set_to_notes(

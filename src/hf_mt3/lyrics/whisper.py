@@ -1,7 +1,6 @@
 """Whisper's words and their times, for stretches of up to 30 s."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -55,7 +54,8 @@ class Whisper:
         votes = Counter(int(self.model.detect_language(encoder_outputs=it.encoder_outputs)) for it in longest)
         return self.pipeline.tokenizer.convert_ids_to_tokens(votes.most_common(1)[0][0]).strip("<|>")
 
-    def words(self, stretch: EncodedStretch, language: str) -> Iterator[Word]:
+    def words(self, stretch: EncodedStretch, language: str) -> tuple[list[Word], bool]:
+        """The stretch's words, and whether they were cut off at the limit of tokens."""
         generated = self.model.generate(
             encoder_outputs=stretch.encoder_outputs,
             attention_mask=stretch.attention_mask,
@@ -67,26 +67,29 @@ class Whisper:
             **({"language": language, "task": "transcribe"} if self.is_multilingual else {}),
         )
         tokens = {"tokens": generated["sequences"].cpu(), "token_timestamps": generated["token_timestamps"].cpu()}
+        words = []
         for word in self.pipeline.postprocess([tokens], return_timestamps="word")["chunks"]:
             start, end = (
                 stretch.end if it is None else min(stretch.end, stretch.start + it) for it in word["timestamp"]
             )
-            yield start, end, word["text"].strip(' ♪♫"')
+            words.append((start, end, word["text"].strip(' ♪♫"')))
+        return words, generated["sequences"].shape[-1] >= _MOST_TOKENS
 
 
-def load_whisper(model: str, language: str | None) -> Whisper:
-    whisper = _loaded(model)
+def load_whisper(model: str, language: str | None, device: str | None) -> Whisper:
+    """Without a `device`, it takes a GPU if there is one."""
+    whisper = _loaded(model, device)
     if language and not whisper.knows(language):
         raise InputError(f"{model} does not know the language '{language}'; give a code such as en, de or ja")
     return whisper
 
 
 @lru_cache(maxsize=1)
-def _loaded(model: str) -> Whisper:
+def _loaded(model: str, device: str | None) -> Whisper:
     from transformers import pipeline
 
     try:
-        loaded = pipeline("automatic-speech-recognition", model)
+        loaded = pipeline("automatic-speech-recognition", model, device=device)
     except Exception as error:  # The Hub's client raises its HTTP library's errors as well as its own.
         raise InputError(
             f"{model}: the model for the lyrics cannot be loaded ({first_line(error).split('. ')[0]}); "

@@ -8,8 +8,8 @@ import numpy as np
 
 from hf_mt3.metre.corrections import LONGEST_SECONDS
 from hf_mt3.metre.features import MAJOR_SCALE
-from hf_mt3.music.bars import Key
-from hf_mt3.music.chord_symbols import NO_CHORD, QUALITIES, SEMITONES_IN_FIFTH, ChordSymbol
+from hf_mt3.music.bars import SEMITONES_IN_FIFTH, Key
+from hf_mt3.music.chord_symbols import NO_CHORD, ChordSymbol
 from hf_mt3.music.grid import Grid
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note
@@ -27,10 +27,11 @@ _STRUCK_BONUS, _SUNG_WEIGHT, _HIGH_WEIGHT, _NEIGHBOUR_WEIGHT = 0.3, 0.5, 0.3, 0.
 _CLEARLY_PRESENT = 0.33
 _BASS_SEMITONES, _HIGHEST_BASS = 3.0, 63
 
-_CHORDS = [(root, quality) for quality in QUALITIES for root in range(12)]
+_QUALITIES = (*_RARITY, "dim", "hdim7", "dim7", "aug")
+_CHORDS = [(root, quality) for quality in _QUALITIES for root in range(12)]
 _TEMPLATES = np.array(
     [
-        np.isin(range(12), [(root + SEMITONES_IN_FIFTH * tone) % 12 for tone in QUALITIES[quality]])
+        np.isin(range(12), [(root + SEMITONES_IN_FIFTH * tone) % 12 for tone in ChordSymbol(0, quality).tones])
         for root, quality in _CHORDS
     ],
     np.float32,

@@ -1,4 +1,4 @@
-"""Beats, bars and keys of any notes, with the listener's corrections."""
+"""The beats and bars of any notes, with the listener's corrections."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,10 @@ import numpy as np
 
 from hf_mt3.metre.corrections import LONGEST_SECONDS, Corrections
 from hf_mt3.metre.features import METRES, PERIODS, note_table
-from hf_mt3.metre.keys import find_keys
-from hf_mt3.metre.network import ON_THE_BEAT, Events, read_events
+from hf_mt3.metre.network import ON_THE_BEAT, Events, MetreNetwork
 from hf_mt3.metre.search import Beats, Metre, search_beats
 from hf_mt3.metre.steadiness import steadied
-from hf_mt3.music.bars import Key, TimeSignature
+from hf_mt3.music.bars import TimeSignature
 from hf_mt3.music.grid import DEFAULT_TEMPO, Grid
 from hf_mt3.music.notes import Note
 
@@ -24,30 +23,39 @@ _LONGEST_EIGHTH = 0.31
 _SLOWEST_EIGHTH = 0.48
 _SLOWEST_DOTTED_BEAT = 1.3
 """In seconds. Listeners count the three parts of a slower one, as in a waltz."""
+_AT_THE_TEMPO_WITHIN = 0.06
+"""Seconds between nine in ten of the music's beats and those of a tempo that it keeps to."""
 
 
 @dataclass(frozen=True)
-class Structure:
+class Bars:
     """Each list is by time."""
 
-    keys: list[tuple[float, Key]] = field(default_factory=list)
-    time_signatures: list[tuple[float, TimeSignature]] = field(default_factory=list)
+    signatures: list[tuple[float, TimeSignature]] = field(default_factory=list)
     beats: list[float] = field(default_factory=list)
     downbeats: list[float] = field(default_factory=list)
+    follows_the_music: bool = False
+    """False where the beats are those of a tempo that was given."""
 
 
-def estimate_structure(notes: Sequence[Note], corrections: Corrections) -> Structure:
-    """Without a clear pulse and without corrections, only the keys are found.
+def table_in_reach(notes: Sequence[Note]) -> np.ndarray:
+    """The `note_table` of the notes that start within the longest recording."""
+    table = note_table(notes)
+    return table[(table[:, 0] >= 0) & (table[:, 0] < LONGEST_SECONDS)]
 
-    A corrected tempo alone is kept exactly. Beside a correction of the bars, it guides beats that follow the music.
+
+def estimate_bars(notes: Sequence[Note], corrections: Corrections, network: MetreNetwork) -> Bars:
+    """Without a clear pulse and without corrections, there are none.
+
+    A corrected tempo alone is kept exactly. Beside a correction of the bars, it is kept if the music keeps to it, and
+    otherwise guides beats that follow the music.
     """
-    table, given = note_table(notes), corrections.time_signature
-    table = table[(table[:, 0] >= 0) & (table[:, 0] < LONGEST_SECONDS)]
+    table, given = table_in_reach(notes), corrections.time_signature
     if not len(table):
-        return Structure(time_signatures=[(0.0, given)] if given else [])
-    events = read_events(table, METRES.index(_metre_of(given)) if given and _metre_of(given) in METRES else None)
+        return Bars([(0.0, given)] if given else [])
+    events = network.events(table, METRES.index(_metre_of(given)) if given and _metre_of(given) in METRES else None)
     if (beats := _beats(events, corrections)) is None:
-        return Structure(find_keys(table, np.zeros(0)))
+        return Bars()
 
     inside = beats.times > -ON_THE_BEAT
     times, lines = beats.times.clip(0), np.flatnonzero((beats.places == 0) & inside)
@@ -57,7 +65,8 @@ def estimate_structure(notes: Sequence[Note], corrections: Corrections) -> Struc
             signature = given or _signature_of(beats, line)
             signatures.append((float(times[line]) if signatures else 0.0, signature))
     signatures = [it for index, it in enumerate(signatures) if not index or it[1] != signatures[index - 1][1]]
-    return Structure(find_keys(table, times[lines]), signatures, times[inside].tolist(), times[lines].tolist())
+    is_constant = corrections.tempo is not None and np.allclose(np.diff(beats.times), 60 / corrections.tempo, 0, 1e-7)
+    return Bars(signatures, times[inside].tolist(), times[lines].tolist(), not is_constant)
 
 
 def _metre_of(signature: TimeSignature) -> Metre:
@@ -80,7 +89,10 @@ def _beats(events: Events, corrections: Corrections) -> Beats | None:
         clarity = np.nanmean(1 / (1 + np.exp(-events.at(found.times, events.beats, np.nan))))
         if len(found.times) >= _LEAST_BEATS and (corrections.concern_bars or clarity > _LEAST_CLARITY):
             found = found if corrections.time_signature else _as_counted(found)
-            found = _covering(Beats(steadied(found.times), found.places, found.metres), events)
+            times = _at_tempo(found.times, period) if period else None
+            found = _covering(
+                Beats(steadied(found.times) if times is None else times, found.places, found.metres), events
+            )
             if corrections.first_downbeat is None:
                 return found
             times = _through(found.times, corrections.first_downbeat)
@@ -89,6 +101,13 @@ def _beats(events: Events, corrections: Corrections) -> Beats | None:
         return None
     times = _constant_beats(events, period or 60 / DEFAULT_TEMPO, corrections.first_downbeat)
     return _in_regular_bars(events, times, metres, corrections.first_downbeat)
+
+
+def _at_tempo(beats: np.ndarray, period: float) -> np.ndarray | None:
+    """The beats at exactly this period, if the music keeps to it."""
+    steady = period * np.arange(len(beats))
+    steady += np.median(beats - steady)
+    return steady if np.percentile(np.abs(steady - beats), 90) < _AT_THE_TEMPO_WITHIN else None
 
 
 def _as_counted(beats: Beats) -> Beats:

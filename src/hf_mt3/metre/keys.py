@@ -1,12 +1,15 @@
 """A piece's keys: where the key signature changes, and what each stretch is in."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from hf_mt3.metre.estimation import table_in_reach
 from hf_mt3.metre.features import FIRST_DRUM, MAJOR_SCALE, OFFSET, ONSET, PITCH, ROLE, key_features
-from hf_mt3.metre.network import ON_THE_BEAT, key_logits
+from hf_mt3.metre.network import ON_THE_BEAT, MetreNetwork
 from hf_mt3.music.bars import Key
+from hf_mt3.music.notes import Note
 from hf_mt3.music.viterbi import best_states
 
 _FIFTH, _MINOR_THIRD = 7, 3
@@ -19,12 +22,13 @@ _SECONDS_WITHOUT_BARS = 2.0
 _OUTSIDE_COST, _ACCIDENTAL_COST = 12.0, 0.25
 
 
-def find_keys(table: np.ndarray, downbeats: np.ndarray) -> list[tuple[float, Key]]:
+def find_keys(notes: Sequence[Note], downbeats: Sequence[float], network: MetreNetwork) -> list[tuple[float, Key]]:
     """Each with the time of its first bar line; the first with 0. Empty if no note has a pitch."""
+    table = table_in_reach(notes)
     table = table[table[:, ROLE] < FIRST_DRUM]
     if not len(table):
         return []
-    lines = downbeats if len(downbeats) else np.arange(0, table[-1, ONSET] + 1, _SECONDS_WITHOUT_BARS)
+    lines = np.array(downbeats) if len(downbeats) else np.arange(0, table[-1, ONSET] + 1, _SECONDS_WITHOUT_BARS)
     bars = (np.searchsorted(lines, table[:, ONSET] + ON_THE_BEAT) - 1).clip(0)
     heard = np.zeros((len(lines), 12))
     np.add.at(
@@ -36,16 +40,16 @@ def find_keys(table: np.ndarray, downbeats: np.ndarray) -> list[tuple[float, Key
     keys: list[tuple[float, Key]] = []
     for first, end in pairwise([*changes.tolist(), len(lines)]):
         if heard[first:end].any():
-            key = _key_of(table[(bars >= first) & (bars < end)], heard[first:end].sum(0))
+            key = _key_of(table[(bars >= first) & (bars < end)], heard[first:end].sum(0), network)
             if not keys or key.sharps != keys[-1][1].sharps:
                 keys.append((float(lines[first]) if keys else 0.0, key))
     return keys
 
 
-def _key_of(table: np.ndarray, heard: np.ndarray) -> Key:
+def _key_of(table: np.ndarray, heard: np.ndarray, network: MetreNetwork) -> Key:
     """The network's choice, weighed against the accidentals that it would need in the signature and on the notes."""
     features, outside = key_features(table), 1 - _SCALES @ heard / heard.sum()
-    tonic = int((key_logits(features) - _OUTSIDE_COST * outside - _ACCIDENTAL_COST * np.abs(_SHARPS)).argmax())
+    tonic = int((network.key_logits(features) - _OUTSIDE_COST * outside - _ACCIDENTAL_COST * np.abs(_SHARPS)).argmax())
 
     def support(note: int) -> float:
         """From a tonic, its fifth and its leading note."""

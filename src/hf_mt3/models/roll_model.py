@@ -1,6 +1,5 @@
 """What the transcriber and the training loop need from a model that predicts piano rolls."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar
@@ -10,7 +9,6 @@ import torch
 
 from hf_mt3.models.base import AudioFeatureExtractor, TranscriptionModel
 from hf_mt3.music.notes import Note
-from hf_mt3.rolls.note_tracking import NoteCandidate, NoteTracker
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import Rolls
 from hf_mt3.rolls.windows import Windows
@@ -53,32 +51,3 @@ class RollModel(TranscriptionModel):
     @abstractmethod
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
         """Turns one recording's rolls into notes of these instruments."""
-
-    def default_feature_extractor(self) -> RollFeatureExtractor:
-        """Deprecated: use `default_processor()`."""
-        _deprecated("default_feature_extractor()", "default_processor()")
-        return self.default_processor()
-
-    def tracker(self) -> NoteTracker:
-        """Deprecated: use `reader()`, which tracks the notes too."""
-        _deprecated("tracker()", "reader()")
-        return self.reader(self.extractor_class().frame_rate, None).tracker
-
-    def notes(
-        self,
-        strokes: Sequence[NoteCandidate],
-        evidence: Sequence[NoteCandidate],
-        frame_rate: float,
-        instruments: Sequence[str],
-    ) -> list[Note]:
-        """Deprecated: use `reader()`. The notes for what `tracker()` found, with `evidence` to choose the players."""
-        _deprecated("notes()", "reader()")
-        reader, wanted = self.reader(frame_rate, instruments), set(map(id, strokes))
-        reader.hear([candidate for candidate in evidence if id(candidate) not in wanted])
-        reader.take()
-        reader.hear(strokes)
-        return reader.take()
-
-
-def _deprecated(old: str, new: str) -> None:
-    warnings.warn(f"{old} is deprecated; use {new}", DeprecationWarning, stacklevel=3)

@@ -9,11 +9,12 @@ from hf_mt3.errors import InputError
 
 _LETTERS = "FCGDAEB"
 _MINOR_FIFTHS = 3
+SEMITONES_IN_FIFTH = 7
 
 
 @dataclass(frozen=True)
 class TimeSignature:
-    """A beat is what one taps: a quarter in 3/4, a half in 2/2, and a dotted quarter in 6/8."""
+    """A beat is a quarter, also in 2/2 and 6/4, as in a DAW. It is an eighth in 7/8, and a dotted quarter in 6/8."""
 
     count: int = 4
     unit: int = 4
@@ -29,11 +30,17 @@ class TimeSignature:
 
     @property
     def is_compound(self) -> bool:
-        return self.count > 3 and self.count % 3 == 0
+        return self.unit > 4 and self.tapped[1]
+
+    @property
+    def tapped(self) -> tuple[int, bool]:
+        """How many beats a conductor gives a bar, and whether each has three parts."""
+        is_dotted = self.count > 3 and self.count % 3 == 0
+        return self.count // 3 if is_dotted else self.count, is_dotted
 
     @property
     def beats(self) -> int:
-        return self.count // 3 if self.is_compound else self.count
+        return self.tapped[0] if self.unit > 4 else self.count * 4 // self.unit
 
     @property
     def bar_quarters(self) -> Fraction:
@@ -45,7 +52,8 @@ class TimeSignature:
 
     def with_beats(self, beats: int) -> "TimeSignature":
         """For a longer or shorter bar of the same beats."""
-        return TimeSignature(beats * self.count // self.beats, self.unit)
+        count, rest = divmod(beats * self.count, self.beats)
+        return TimeSignature(beats, 4) if rest else TimeSignature(count, self.unit)
 
     def __str__(self) -> str:
         return f"{self.count}/{self.unit}"
@@ -59,12 +67,22 @@ class Key:
 
     @classmethod
     def parse(cls, name: str) -> "Key":
-        """From "F# minor"."""
-        found = re.fullmatch(r"([A-G][#b]?) (major|minor)", name)
-        keys = [cls(sharps, bool(found and found[2] == "minor")) for sharps in range(-7, 8)]
-        if not (named := [key for key in keys if str(key) == name]):
+        """From "F# minor", or as people type it: "f♯ Minor", "F sharp minor", "F#m" or "Eb"."""
+        found = re.fullmatch(
+            r"([a-g])(#|♯|sharp|b|♭|flat)?(major|maj|minor|min|m)?", re.sub(r"[\s:-]", "", name.lower())
+        )
+        is_ambiguous = name.strip()[-1:] == "M" or (found and not found[3] and name.strip()[:1].islower())
+        if not found or is_ambiguous:
             raise InputError(f"'{name}' is no key; write it like 'Eb major' or 'F# minor'")
-        return named[0]
+        accidental = 0 if not found[2] else 1 if found[2] in ("#", "♯", "sharp") else -1
+        is_minor = found[3] in ("minor", "min", "m")
+        sharps = fifths_of(found[1].upper()) + len(_LETTERS) * accidental - _MINOR_FIFTHS * is_minor
+        return cls(sharps + 12 * ((sharps < -7) - (sharps > 7)), is_minor)
+
+    def transposed(self, semitones: int) -> "Key":
+        """The key so much higher, with the fewest sharps or flats."""
+        sharps = (self.sharps + SEMITONES_IN_FIFTH * semitones + 6) % 12 - 6
+        return Key(sharps, self.is_minor) if semitones % 12 else self
 
     @property
     def tonic(self) -> str:

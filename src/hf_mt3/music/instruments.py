@@ -186,6 +186,12 @@ def instrument_named(text: str) -> int | None:
     return None
 
 
+def instruments_called(name: str) -> tuple[int, ...]:
+    """All instruments that a class or an instrument stands for. The name is as `typed_names` spells it."""
+    general = typed_names(INSTRUMENT_NAMES)
+    return PROGRAMS_BY_NAME.get(_OTHER_SPELLINGS.get(name, name)) or ((general.index(name),) if name in general else ())
+
+
 def track_name(instrument: int, part: int) -> str:
     """As in "Violin" and "Violin (2)". General MIDI's own names end in bare numbers."""
     return INSTRUMENT_NAMES[instrument] + (f" ({part + 1})" if part else "")

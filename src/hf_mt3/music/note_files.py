@@ -1,21 +1,22 @@
 """Notes as JSON and CSV, and reading notes from a file of any format."""
 
 import csv
+import io
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from hf_mt3.errors import InputError
-from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.files import StrPath
 from hf_mt3.music.instruments import INSTRUMENT_NAMES
 from hf_mt3.music.midi.reader import MIDI_ENDINGS, read_midi
 from hf_mt3.music.note_tables import notes_of_rows, read_note_table
-from hf_mt3.music.notes import MAX_NOTES, Note, in_order
+from hf_mt3.music.notes import MAX_NOTES, Note, in_order, sustained
 from hf_mt3.music.tables import Row, column_name, read_text
 
 JSON_VERSION = 1
-TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".lab")
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".lab", ".notes", ".mirex")
 NOTE_ENDINGS = (*MIDI_ENDINGS, ".json", *TABLE_ENDINGS)
 """Where one recording has labels in several formats, the first of these counts."""
 _COLUMNS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "instrument", "part")
@@ -29,7 +30,7 @@ def read_notes(path: StrPath) -> list[Note]:
         path (`str` or `os.PathLike`): A MIDI file, a JSON file as `Transcription.save` writes it, or a table.
 
     Returns:
-        `list[Note]`: By onset.
+        `list[Note]`: By onset, and each as long as it sounds, also if a pedal holds it.
 
     Example:
         >>> from hf_mt3 import read_notes
@@ -38,7 +39,7 @@ def read_notes(path: StrPath) -> list[Note]:
     """
     ending = Path(path).suffix.lower()
     if ending == ".json":
-        return in_order(notes_of_rows(_json_rows(path)))
+        return _sounding_notes(read_json(path), path)
     return in_order(read_note_table(path)) if ending in TABLE_ENDINGS else read_midi(path)
 
 
@@ -55,39 +56,41 @@ def read_json(path: StrPath) -> Any:
         raise InputError(f"{path}: its JSON is nested too deeply, or has a number that is too long") from error
 
 
-def json_content(notes: Iterable[Note], fields: Mapping[str, Any]) -> dict[str, Any]:
-    return {"format_version": JSON_VERSION, **fields, "notes": [_record(note) for note in notes]}
+def csv_text(notes: Iterable[Note]) -> str:
+    writer = csv.DictWriter(file := io.StringIO(), _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(map(note_record, notes))
+    return file.getvalue()
 
 
-def write_json(content: Mapping[str, Any], path: StrPath) -> None:
-    with atomic_file(path) as draft:
-        draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
-
-
-def write_csv(notes: Iterable[Note], path: StrPath) -> None:
-    with atomic_file(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(map(_record, notes))
-
-
-def _record(note: Note) -> dict[str, Any]:
+def note_record(note: Note) -> dict[str, Any]:
+    """A note as a JSON or CSV file has it."""
     times = {"onset": round(float(note.onset), 6), "offset": round(float(note.offset), 6)}
     numbers = {"pitch": int(note.pitch), "velocity": int(note.velocity), "program": int(note.program)}
     player = {"is_drum": bool(note.is_drum), "instrument": INSTRUMENT_NAMES[note.instrument], "part": int(note.part)}
     return times | numbers | player
 
 
-def _json_rows(path: StrPath) -> Iterator[Row]:
-    content = read_json(path)
+def notes_of_json(content: Any, path: StrPath) -> list[Note]:
+    """The notes of a JSON file's content, in its order, and as long as their keys are held."""
     if isinstance(content, dict):
         _check_version(content.get("format_version", JSON_VERSION), path)
         content = content.get("notes")
     if not isinstance(content, list) or not all(isinstance(note, dict) for note in content):
         raise InputError(f"{path}: expected 'notes', a list of objects with onset, offset and pitch")
-    for number, note in enumerate(content, 1):
-        cells = {column_name(name): str(value) for name, value in note.items() if isinstance(value, str | int | float)}
-        yield Row(f"{path}, note {number}", cells)
+    cells = (
+        {column_name(name): str(value) for name, value in note.items() if isinstance(value, str | int | float)}
+        for note in content
+    )
+    return list(notes_of_rows(Row(f"{path}, note {number}", its) for number, its in enumerate(cells, 1)))
+
+
+def _sounding_notes(content: Any, path: StrPath) -> list[Note]:
+    notes, pedal = in_order(notes_of_json(content, path)), content.get("pedal") if isinstance(content, dict) else None
+    try:
+        return sustained(notes, pedal or ())
+    except (TypeError, ValueError, KeyError, IndexError):
+        raise InputError(f"{path}, 'pedal': expected rows of a start, an end, a program and a part") from None
 
 
 def _check_version(written: Any, path: StrPath) -> None:

@@ -32,6 +32,7 @@ _PITCH_COLUMNS = ("key", "hertz", "pitch")
 _TRUTH = dict.fromkeys(("true", "1", "yes", "wahr", "ja", "vrai", "verdadero", "vero", "waar"), True)
 _TRUTH |= dict.fromkeys(("false", "0", "no", "falsch", "nein", "faux", "falso", "onwaar"), False)
 _NOTE_NAME = re.compile(r"([A-Ga-g])([#♯]*|[b♭]*)(-?\d)")
+_MUSICNET_COLUMNS, _MUSICNET_RATE = ("start_time", "end_time", "instrument", "note", "start_beat"), 44_100
 _LATEST_SECONDS = 1e6
 _ROWS_EXAMINED = 5000
 _WAY_OUT = "add a first line that names the columns: onset, then offset or duration, and pitch_midi or frequency"
@@ -41,6 +42,8 @@ def read_note_table(path: StrPath) -> Iterator[Note]:
     """With a header in any usual spelling, or without one as MIREX, Tony and Sonic Visualiser write their notes."""
     table = Table(path)
     headings = table.find_header(_is_header) or _guessed_headings(table)
+    if set(_MUSICNET_COLUMNS) <= set(headings):
+        return map(musicnet_note, table.rows(headings))
     roles = [_role(heading) for heading in headings]
     if twice := [role for role in roles if role and roles.count(role) > 1 and role not in _PITCH_COLUMNS]:
         raise InputError(f"{path}: several columns could be the {twice[0]}; rename or remove all but one")
@@ -50,6 +53,12 @@ def read_note_table(path: StrPath) -> Iterator[Note]:
         names[names.index("pitch")] = "hertz"
     seconds = {role: 0.001 for role, heading in zip(roles, headings) if re.search(r"(_|time)(ms|millis\w+)$", heading)}
     return (_note(row, seconds) for row in table.rows(names, open_ended))
+
+
+def musicnet_note(row: Row) -> Note:
+    """MusicNet counts time in samples, and programs from 1."""
+    onset, offset = (row.number(name) / _MUSICNET_RATE for name in ("start_time", "end_time"))
+    return Note(onset, offset, row.midi_number("note"), program=row.midi_number("instrument", 1, 128) - 1)
 
 
 def notes_of_rows(rows: Iterable[Row]) -> Iterator[Note]:

@@ -1,7 +1,8 @@
 """The note: every model ends in it, every data set starts from it, every score compares it."""
 
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
@@ -120,6 +121,21 @@ def trim_overlaps(notes: Iterable[Note]) -> list[Note]:
             next_onset[key] = note.onset
             kept.append(note if offset == note.offset else note.timed(note.onset, offset))
     return in_order(kept)
+
+
+def sustained(notes: Iterable[Note], pedal: Iterable[Sequence[Any]]) -> list[Note]:
+    """The notes as long as they sound. Each row of `pedal` has a press's start and end, its program and its part."""
+    presses = defaultdict(list)
+    for down, up, *track in sorted(pedal, key=lambda row: row[0]):
+        presses[tuple(track)].append((down, up))
+    if not presses:
+        return list(notes)
+
+    def held(note: Note) -> Note:
+        latest = bisect_left(its := presses[note.track], (note.offset,)) - 1
+        return note.timed(note.onset, max(note.offset, its[latest][1])) if latest >= 0 else note
+
+    return trim_overlaps(map(held, notes))
 
 
 def notes_between(notes: Iterable[Note], start: float, end: float) -> list[Note]:

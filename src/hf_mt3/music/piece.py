@@ -1,11 +1,12 @@
 """All that is known of a piece, as the writers of MIDI files and scores take it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hf_mt3.music.bars import Key
 from hf_mt3.music.grid import Grid
+from hf_mt3.music.instruments import track_name
 from hf_mt3.music.notes import Note
 
 
@@ -23,13 +24,15 @@ def syllable_key(note: Note) -> tuple[float, int, int]:
 
 
 @dataclass(frozen=True)
-class Layout:
-    """How a piece is written down. The fields are the options of those names."""
+class WholeScore:
+    """What a part or an excerpt keeps of the score that it was taken from, so that all players count alike."""
 
-    hands: bool = False
-    transposed: bool = False
-    tabs: bool = False
-    lead_sheet: bool = False
+    start: float
+    end: float
+    """The seconds of the first bar's first beat, and of the last bar's end."""
+    first_bar: int
+    swing: float | None
+    """Where in its beat an off-beat eighth lies, if the piece is swung."""
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,10 @@ class Piece:
     """When it goes down and up, and the track's program and part."""
     pitch_bends: Sequence[tuple[float, float, int, int]] = ()
     """From when on a track's notes sound so many cents higher, and its program and part."""
+    language: str | None = None
+    title: str = ""
+    track_names: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    whole_score: WholeScore | None = None
+
+    def name_of(self, track: tuple[int, int]) -> str:
+        return self.track_names.get(track) or track_name(*track)

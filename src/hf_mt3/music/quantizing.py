@@ -1,14 +1,14 @@
 """Putting notes on the grid. Each beat is divided in the simplest way that fits what a player does in it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hf_mt3.music.grid import Grid
 from hf_mt3.music.instruments import is_struck
-from hf_mt3.music.notes import DRUM_SECONDS, Note, by_track, trim_overlaps
+from hf_mt3.music.notes import DRUM_SECONDS, Note
 
 BEAT = 24
 """Steps in a beat."""
@@ -56,13 +56,13 @@ def on_steps(notes: Sequence[Note], grid: Grid) -> list[tuple[int, int]]:
     return [(start, max(end, divisions.step_after(start))) for start, end in zip(starts, ends)]
 
 
-def quantized(notes: Iterable[Note], grid: Grid) -> list[Note]:
-    moved = []
-    for played in by_track(notes).values():
-        times = grid.seconds(np.array(on_steps(played, grid)) / BEAT).clip(0).tolist()
-        for note, (onset, offset) in zip(played, times):
-            moved.append(note.timed(onset, onset + DRUM_SECONDS if note.is_drum else max(offset, onset + DRUM_SECONDS)))
-    return trim_overlaps(moved)
+def on_the_grid(notes: Sequence[Note], grid: Grid) -> list[Note]:
+    """One player's notes, each moved to its steps."""
+    times = grid.seconds(np.array(on_steps(notes, grid)) / BEAT).clip(0).tolist()
+    return [
+        note.timed(onset, onset + DRUM_SECONDS if note.is_drum else max(offset, onset + DRUM_SECONDS))
+        for note, (onset, offset) in zip(notes, times)
+    ]
 
 
 def _divisions(onsets: np.ndarray, grid: Grid, timing: float) -> Divisions:

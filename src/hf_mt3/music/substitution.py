@@ -1,21 +1,45 @@
 """Which of the instruments that are known to play is meant, when a model hears another one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
+
+import numpy as np
 
 from hf_mt3.music.instruments import PROGRAMS_BY_NAME, class_name, first_program, is_struck
-from hf_mt3.music.notes import DRUMS, Note
+from hf_mt3.music.notes import DRUMS, Note, by_track, in_order
 
 _LOW = (*PROGRAMS_BY_NAME["bass"], 42, 43, 57, 58, 67, 70)
+_SAME_ONSET, _USUALLY = 0.05, 0.7
 
 
-def given_to_instruments(notes: Iterable[Note], names: Sequence[str] | None) -> list[Note]:
-    """Each note on the nearest named instrument. Unnamed drums are left out, as is the rest if only drums are named."""
-    if names is None:
-        return list(notes)
-    players = ((note, nearest_instrument(note.instrument, tuple(names))) for note in notes)
-    return [note if note.is_drum else replace(note, program=player) for note, player in players if player is not None]
+def is_listed(instrument: int, names: Sequence[str] | None) -> bool:
+    return names is None or any(instrument in PROGRAMS_BY_NAME[name] for name in names)
+
+
+def with_listed_names(notes: Sequence[Note], names: Sequence[str] | None) -> list[Note]:
+    """Gives a listed instrument's name to the players that a model has only misnamed. The others keep their own.
+
+    This is for models that do not say how sure they are. Such a player is of the same class as the listed one, or is
+    heard alone, or is played in the same way and takes turns with it.
+    """
+    heard, renamed = by_track(in_order(note for note in notes if not note.is_drum)), {}
+    for track, played in heard.items():
+        target = nearest_instrument(track[0], tuple(names)) if names else None
+        if target is None or target == track[0]:
+            continue
+        its_own = [note for other, its in heard.items() if class_name(other[0]) == class_name(target) for note in its]
+        is_alike = not any(_unlikeness(track[0], target)[1:3]) and not _play_together(played, its_own)
+        if is_alike or class_name(track[0]) == class_name(target) or len(heard) == 1:
+            renamed[track] = target
+    return [replace(note, program=renamed[note.track]) if note.track in renamed else note for note in notes]
+
+
+def _play_together(notes: Sequence[Note], others: Sequence[Note]) -> bool:
+    """Whether most of `notes` start while one of the `others` sounds."""
+    starts, ends = (np.sort([getattr(note, name) for note in others]) for name in ("onset", "offset"))
+    moments = np.array([note.onset for note in notes]) + _SAME_ONSET
+    return bool(np.mean(np.searchsorted(starts, moments) > np.searchsorted(ends, moments)) > _USUALLY)
 
 
 @lru_cache(maxsize=1024)
@@ -26,10 +50,10 @@ def nearest_instrument(instrument: int, names: tuple[str, ...]) -> int | None:
     candidates = [first_program(name) for name in names if name != "drums"]
     if instrument == DRUMS or not candidates:
         return None
+    return min(candidates, key=partial(_unlikeness, instrument))
 
-    def unlikeness(other: int) -> tuple[bool, bool, bool, int]:
-        mine, theirs = class_name(instrument), class_name(other)
-        low, struck = (instrument in _LOW) != (other in _LOW), is_struck(instrument) != is_struck(other)
-        return mine != theirs, low, struck, abs(instrument - other)
 
-    return min(candidates, key=unlikeness)
+def _unlikeness(instrument: int, other: int) -> tuple[bool, bool, bool, int]:
+    """Whether two instruments differ in class, in register and in how they are played, and their programs' distance."""
+    low, struck = (instrument in _LOW) != (other in _LOW), is_struck(instrument) != is_struck(other)
+    return class_name(instrument) != class_name(other), low, struck, abs(instrument - other)

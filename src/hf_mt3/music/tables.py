@@ -1,6 +1,5 @@
 """Annotation tables as people and spreadsheets save them."""
 
-import codecs
 import csv
 import math
 import re
@@ -10,14 +9,13 @@ from functools import lru_cache
 from itertools import chain, islice
 
 from hf_mt3.errors import InputError
-from hf_mt3.files import StrPath, read_bytes
+from hf_mt3.files import StrPath, decoded, read_bytes
 from hf_mt3.music.notes import MAX_NOTES
 
 MAX_TABLE_BYTES = 192 * 2**20
 MAX_LINE_LENGTH = 100_000
 _LINES_ABOVE_HEADER = 200
 
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/?[AV]))")  # But not a spreadsheet's #DIV/0! or #N/A.
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _NOT_CONTENT = ' \t,;|"\x1a\xa0\r\n'
@@ -27,12 +25,7 @@ Line = tuple[int, str]
 
 
 def read_text(path: StrPath) -> str:
-    """UTF-8, or what a byte-order mark declares. Legacy code pages are read as Windows-1252: labels are numbers."""
-    data = read_bytes(path, MAX_TABLE_BYTES, "tables and JSON files")
-    try:
-        text = data.decode(next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8-sig"))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = decoded(read_bytes(path, MAX_TABLE_BYTES, "tables and JSON files"))
     if "\0" in text:
         raise InputError(f"{path}: not a text file, or UTF-16 without a byte-order mark; save it as UTF-8")
     return text

@@ -29,6 +29,11 @@ def drum_name(pitch: int) -> str:
     return _KIT[written_drum(pitch)][0]
 
 
+def drum_at(place: str, head: str) -> int:
+    """The drum that a place such as "C5" and a notehead stand for."""
+    return max(_KIT, key=lambda pitch: (_KIT[pitch][1] == place, _KIT[pitch][2] == head, pitch == _OTHER))
+
+
 def drum_symbol(pitch: int) -> tuple[tuple[str, str], str]:
     """Its place, as a letter and an octave in the treble clef, and its notehead."""
     _, place, head = _KIT[written_drum(pitch)]

@@ -57,14 +57,14 @@ TRANSPOSITIONS = {
     71: _B_FLAT,
     72: Transposition(-12),
 }
-_KEY_NAMES = {1: " in F", 2: " in B♭", 3: " in E♭"}
+KEY_NAMES = {1: " in F", 2: " in B♭", 3: " in E♭"}
 
 
 def instrument_sound(instrument: int) -> str:
     return _SOUNDS[max(program for program in _SOUNDS if program <= instrument)]
 
 
-def part_names(instrument: int, part: int, transposition: Transposition) -> tuple[str, str]:
-    """In full, and short."""
+def part_names(name: str, instrument: int, part: int, transposition: Transposition) -> tuple[str, str]:
+    """A part's name in full, and short. A name of the user's own is not shortened."""
     short = " ".join(track_name(instrument, 0).split()[-2:]).capitalize() + (f" {part + 1}" if part else "")
-    return track_name(instrument, part) + _KEY_NAMES.get(transposition.fifths, ""), short
+    return name + KEY_NAMES.get(transposition.fifths, ""), short if name == track_name(instrument, part) else name

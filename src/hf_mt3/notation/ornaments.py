@@ -8,6 +8,7 @@ import numpy as np
 
 from hf_mt3.music.grid import Grid
 from hf_mt3.music.notes import Note
+from hf_mt3.music.piece import Piece, syllable_key
 
 _ROLL_GAP, _LEAST_ROLL, _MOST_ROLLED = 0.085, 0.075, 10
 """Seconds between two notes of a roll, seconds for all of it, and its notes."""
@@ -27,16 +28,16 @@ class Played:
     is_rolled: bool = False
 
 
-def with_ornaments(played: Sequence[Played], grid: Grid) -> list[Played]:
+def with_ornaments(played: Sequence[Played], piece: Piece) -> list[Played]:
     """For one player's notes, by onset."""
-    return sorted(_with_rolls(_with_graces(list(played), grid), grid), key=lambda it: it.note)
+    return sorted(_with_rolls(_with_graces(list(played), piece), piece.grid), key=lambda it: it.note)
 
 
-def _with_graces(played: list[Played], grid: Grid) -> list[Played]:
-    """A grace note stands alone, just before a far longer neighbour that it gives way to."""
+def _with_graces(played: list[Played], piece: Piece) -> list[Played]:
+    """A grace note stands alone, just before a far longer neighbour that it gives way to. It has no syllable."""
     notes, graces = [it.note for it in played], set()
     onsets = np.array([note.onset for note in notes])
-    positions = grid.position(onsets)
+    positions = piece.grid.position(onsets)
     for index, note in enumerate(notes):
         for later in range(*np.searchsorted(onsets, note.onset + np.array(_GRACE_SECONDS))):
             main, gap = notes[later], notes[later].onset - note.onset
@@ -51,6 +52,7 @@ def _with_graces(played: list[Played], grid: Grid) -> list[Played]:
                     for it in around
                 )
                 and played[later].grace is None
+                and syllable_key(played[index].source) not in piece.syllables
             ):
                 played[later] = replace(played[later], grace=note.pitch)
                 graces.add(index)

@@ -1,20 +1,23 @@
 """A piece as a score: parts, staves and bars, before any file format."""
 
+from bisect import bisect_right
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hf_mt3.music.chord_symbols import ChordSymbol
-from hf_mt3.music.instruments import class_name
+from hf_mt3.music.instruments import SINGING_VOICE, class_name
+from hf_mt3.music.layout import Layout
 from hf_mt3.music.notes import Note, by_track, trim_overlaps
-from hf_mt3.music.piece import Layout, Piece
+from hf_mt3.music.piece import Piece, WholeScore
 from hf_mt3.music.quantizing import BEAT
 from hf_mt3.notation.instruments import TRANSPOSITIONS, Transposition
 from hf_mt3.notation.lead_sheet import melody_of
 from hf_mt3.notation.ornaments import Played, with_ornaments
 from hf_mt3.notation.staves import Staff, staves_of
 from hf_mt3.notation.tablature import TUNINGS, Tuning, tuning_for
-from hf_mt3.notation.timeline import Bar, bars_between, fermata_steps, straightened, swing_of
+from hf_mt3.notation.timeline import Bar, bars_between, fermata_steps, multi_bar_rests, straightened, swing_of
 
 _ORDER = {"singing": 0, "pipe": 1, "bass": 3, "drums": 4}
 """From the top. The rest stand in the middle, the highest first."""
@@ -22,13 +25,16 @@ _LOWEST_PITCH = 13
 """MusicXML has no octave below 0."""
 _LOWEST_TREBLE_MELODY = 60
 
+Chords = list[tuple[int, ChordSymbol | None]]
+"""Each with its step."""
+
 
 @dataclass(frozen=True)
 class Part:
     track: tuple[int, int]
     staves: list[Staff]
     """At their written pitch."""
-    transposition: Transposition = Transposition()  # noqa: RUF009
+    transposition: Transposition = Transposition()
     tuning: Tuning | None = None
     """With it, the part also has a tablature."""
 
@@ -38,33 +44,55 @@ class Score:
     piece: Piece
     parts: list[Part]
     bars: list[Bar]
-    chords: list[tuple[int, ChordSymbol | None]]
-    """Each with its step."""
+    chords: Chords
     fermatas: set[int]
-    is_swung: bool
     has_dynamics: bool
+    whole: WholeScore
+    rests: dict[int, int]
+    """How many bars each multi-bar rest takes, under the index of its first."""
 
 
 def lay_out(piece: Piece, layout: Layout) -> Score:
-    notes, grid = (
-        [note for note in trim_overlaps(piece.notes) if note.is_drum or note.pitch >= _LOWEST_PITCH],
-        piece.grid,
-    )
-    swing = swing_of(notes, grid)
-    players = sorted(by_track(melody_of(notes) if layout.lead_sheet else notes).values(), key=_place)
-    parts = [_part(played, piece, layout, swing) for played in players]
+    notes, grid = [it for it in trim_overlaps(piece.notes) if it.is_drum or it.pitch >= _LOWEST_PITCH], piece.grid
+    # A lead sheet counts its bars as the band's score does.
+    whole = piece.whole_score or (lay_out(piece, Layout()).whole if layout.lead_sheet else None)
+    swing = whole.swing if whole else swing_of(notes, grid)
+    players = [melody_of(notes, grid)] if layout.lead_sheet else sorted(by_track(notes).values(), key=_place)
+    parts = [_part(played, piece, layout, swing) for played in players if played]
     parts = parts or [Part((0, 0), [Staff((clef,), []) for clef in ("treble", "bass")[: 2 - layout.lead_sheet]])]
 
-    chords = [(BEAT * grid.nearest_beat(start), ChordSymbol.parse(label)) for start, _, label in piece.chords]
     written = [note for part in parts for staff in part.staves for note in staff.notes]
-    # A note's last moments do not earn it another bar.
-    steps = [step for note in written for step in (note.start, max(note.start, note.end - BEAT // 2 - 1))]
-    steps += [step for step, _ in chords] * layout.lead_sheet
-    starts, last_step = [note.start for note in written], max(steps, default=0)
-    if fermatas := fermata_steps(starts, grid):  # Such a piece also holds its last chord, without another bar.
-        fermatas, last_step = fermatas | {max(starts)}, max(starts)
-    bars = bars_between(min(steps, default=0), last_step, piece)
-    return Score(piece, parts, bars, chords, fermatas, swing is not None, has_dynamics=not layout.lead_sheet)
+    starts = [note.start for note in written]
+    fermatas = fermata_steps(starts, grid)
+    # A note's last moments do not earn it another bar, and neither does a last chord under a fermata.
+    steps = starts if fermatas else starts + [max(note.start, note.end - BEAT // 2 - 1) for note in written]
+    first, last = min(steps, default=0), max(steps, default=0)
+    if whole:
+        start, end = (BEAT * grid.nearest_beat(seconds) for seconds in (whole.start, whole.end))
+        first, last = min([start, *starts]), max([start, end - 1, *starts])
+    bars = bars_between(first, last, piece)
+    first_bar = whole.first_bar if whole else int(bars[0].first == bars[0].line)
+    start_seconds, end_seconds = grid.seconds(np.array([bars[0].first, bars[-1].last]) / BEAT).tolist()
+    whole = WholeScore(start_seconds, end_seconds, first_bar, swing)
+
+    chords = [(BEAT * grid.nearest_beat(start), ChordSymbol.parse(label)) for start, _, label in piece.chords]
+    rests = {} if layout.lead_sheet else multi_bar_rests(bars, [(note.start, note.end) for note in written])
+    fermatas = fermatas and fermatas | {max(starts)}
+    return Score(piece, parts, bars, _around(rests, bars, chords), fermatas, not layout.lead_sheet, whole, rests)
+
+
+def _around(rests: dict[int, int], bars: list[Bar], chords: Chords) -> Chords:
+    """A multi-bar rest has no room for chords, so the one that then holds is written after it."""
+    ends = {bars[index].first: bars[index + count - 1].last for index, count in rests.items()}
+    firsts, placed = sorted(ends), {}
+    for step, chord in chords:
+        step = max(step, bars[0].first)
+        rest = bisect_right(firsts, step) - 1
+        step = max(step, ends[firsts[rest]]) if rest >= 0 else step
+        while step in ends:
+            step = ends[step]
+        placed[step] = chord
+    return sorted(placed.items(), key=lambda it: it[0])
 
 
 def _place(notes: list[Note]) -> tuple[int, bool, float]:
@@ -73,7 +101,10 @@ def _place(notes: list[Note]) -> tuple[int, bool, float]:
 
 
 def _part(notes: list[Note], piece: Piece, layout: Layout, swing: float | None) -> Part:
-    instrument, pitches = notes[0].instrument, [note.pitch for note in notes]
+    """A lead sheet's line may come from several tracks, and is named after the voice, or else its main one."""
+    counts = Counter(note.track for note in notes)
+    track = max(counts, key=lambda it: (it[0] == SINGING_VOICE, counts[it]))
+    instrument, pitches = track[0], [note.pitch for note in notes]
     transposition = TRANSPOSITIONS.get(instrument, Transposition()) if layout.transposed else Transposition()
     timed = straightened(notes, piece.grid, swing) if swing else notes
     played = [
@@ -86,6 +117,6 @@ def _part(notes: list[Note], piece: Piece, layout: Layout, swing: float | None) 
         clefs = ("treble",)
     elif layout.lead_sheet:
         clefs = ("treble",) if np.median(pitches) >= _LOWEST_TREBLE_MELODY else ("treble8vb",)
-    staves = staves_of(played if notes[0].is_drum else with_ornaments(played, piece.grid), piece.grid, clefs)
+    staves = staves_of(played if notes[0].is_drum else with_ornaments(played, piece), piece.grid, clefs)
     has_tab = layout.tabs and class_name(instrument) in TUNINGS
-    return Part(notes[0].track, staves, transposition, tuning_for(instrument, pitches) if has_tab else None)
+    return Part(track, staves, transposition, tuning_for(instrument, pitches) if has_tab else None)

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from hf_mt3.music.bars import Key, spelt
-from hf_mt3.music.chord_symbols import SEMITONES_IN_FIFTH
+from hf_mt3.music.bars import SEMITONES_IN_FIFTH, Key, spelt
 
 _SCALE = range(-1, 6)
 """A major scale, in fifths from its tonic."""

@@ -1,5 +1,7 @@
 """The bars of a score, with all that the staves have in common: signatures, tempi, swing and fermatas."""
 
+from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -80,6 +82,22 @@ def _marked_tempi(spans: list[tuple[int, int]], grid: Grid) -> dict[int, float]:
         first: tempo_of(grid.seconds(np.arange(spans[first][0], spans[end - 1][1] + 1)).tolist())
         for first, end in sections
     }
+
+
+def multi_bar_rests(bars: Sequence[Bar], spans: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """The runs of whole bars that no span of steps reaches into: their lengths, under their first bar's index.
+
+    A new key or time signature starts a new run. A bar with a tempo mark stands alone, or Verovio would drop that.
+    """
+    lines, is_empty = [bar.line for bar in bars], np.array([bar.first == bar.line and not bar.tempo for bar in bars])
+    for start, end in spans:
+        is_empty[bisect_right(lines, start) - 1 : bisect_left(lines, end)] = False
+    runs, first = Counter[int](), 0
+    for index, (before, bar) in enumerate(pairwise([bars[0], *bars])):
+        if not is_empty[index - 1] or (bar.key, bar.signature) != (before.key, before.signature):
+            first = index
+        runs[first] += bool(is_empty[index])
+    return {index: count for index, count in runs.items() if count > 1}
 
 
 def fermata_steps(starts: Sequence[int], grid: Grid) -> set[int]:

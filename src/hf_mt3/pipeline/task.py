@@ -1,21 +1,19 @@
 """The pipeline class: transformers' door to the transcriber."""
 
 import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Unpack
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from transformers import Pipeline
 
-from hf_mt3.audio.recording import Recording
 from hf_mt3.checkpoints.hub import saved_extractor
 from hf_mt3.models.cards import push_with_card
 from hf_mt3.models.families import transcribing_model
 from hf_mt3.music.notes import Note
-from hf_mt3.transcriber.options import OPTION_NAMES, OptionArguments, Options
+from hf_mt3.transcriber.options import OPTION_NAMES, Options
 from hf_mt3.transcriber.progress import Progress
 from hf_mt3.transcriber.transcriber import Transcriber
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.transcription import Transcription
 
 TASK = "automatic-music-transcription"
 _WITHOUT_EFFECT = ("num_workers", "local_files_only")
@@ -47,7 +45,7 @@ class MusicTranscriptionPipeline(Pipeline):
         self.options = Options().checked(**options)
         super().__init__(inner, **_effective(kwargs))
 
-    def __call__(self, inputs: Any, **options: Unpack[OptionArguments]) -> Any:
+    def __call__(self, inputs: Any, **options: Any) -> Any:
         """Transcribes a recording, or several.
 
         Args:
@@ -70,7 +68,7 @@ class MusicTranscriptionPipeline(Pipeline):
         """MIDI messages while the music is played; see `Transcriber.stream_midi`."""
         return self._transcriber().stream_midi(blocks, **_effective(options))
 
-    def follow(self, inputs: Iterable[Any], **options: Any) -> Iterator[Progress]:
+    def follow(self, inputs: Any, **options: Any) -> Iterator[Progress]:
         """Reports of how far each recording has come; see `Transcriber.follow`."""
         return self._transcriber().follow(inputs, **_effective(options))
 
@@ -85,16 +83,13 @@ class MusicTranscriptionPipeline(Pipeline):
         return self.model.config.label_conventions
 
     def _transcriber(self) -> Transcriber:
-        return Transcriber(self.model, feature_extractor=self.feature_extractor, **vars(self.options))
+        transcriber = Transcriber(self.model, feature_extractor=self.feature_extractor, **vars(self.options))
+        transcriber._device = str(self.device)
+        return transcriber
 
-    def preprocess(self, audio: Any, sampling_rate: int | None = None) -> Any:
-        """Returns its input, which is read only while it is transcribed. `sampling_rate` is deprecated here."""
-        if sampling_rate is None:
-            return audio
-        warnings.warn(
-            "give sampling_rate to the pipeline's call, not to preprocess()", DeprecationWarning, stacklevel=2
-        )
-        return Recording(audio, sampling_rate)
+    def preprocess(self, audio: Any) -> Any:
+        """Returns its input, which is read only while it is transcribed."""
+        return audio
 
     def _forward(self, audio: Any, **options: Any) -> Transcription:
         return self._transcriber()(audio, **options)

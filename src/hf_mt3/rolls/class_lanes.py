@@ -6,7 +6,7 @@ import numpy as np
 
 from hf_mt3.music.instruments import CLASS_PROGRAMS
 from hf_mt3.music.notes import Note
-from hf_mt3.music.substitution import given_to_instruments
+from hf_mt3.music.substitution import with_listed_names
 from hf_mt3.rolls.note_tracking import NoteCandidate, NoteTracker, onset_peaks
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import LOWEST_PITCH, Rolls
@@ -47,4 +47,4 @@ class ClassLaneReader(NoteReader):
 
     def take(self) -> list[Note]:
         notes, self.notes = self.notes, []
-        return given_to_instruments(notes, self.instruments)
+        return with_listed_names(notes, self.instruments)

@@ -31,7 +31,7 @@ class NoteReader(ABC):
 
     @abstractmethod
     def take(self) -> list[Note]:
-        """The notes that have ended since the last call."""
+        """The notes that have ended since the last call, also those of players whom `instruments` does not list."""
 
     def seconds(self, candidate: NoteCandidate) -> tuple[float, float]:
         return candidate.onset / self.frame_rate, candidate.offset / self.frame_rate

@@ -55,7 +55,7 @@ def parse_training_arguments(arguments: Sequence[str] | None = None) -> dict[str
     parser.add_argument("--recipe", required=True, choices=RECIPES)
     for setting in fields(Recipe):
         options: dict[str, Any] = {"type": setting.type}
-        if setting.type is bool:
+        if setting.type in (bool, bool | None):
             options = {"action": argparse.BooleanOptionalAction}
         elif get_origin(setting.type) is tuple:
             options = {"nargs": "*", "action": "extend"}  # The flag alone empties a recipe's list.

@@ -1,5 +1,6 @@
 """Training batches. Batch number n depends on the seed and n alone, so resuming and sharding need no state."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Batches(Dataset):
             corpora = [_with_labelled_stems_only(corpus) for corpus in corpora]
         names = [corpus["corpus"][0] for corpus in corpora]
         weights = named_weights(recipe, names) or corpus_weights(list(map(len, corpora)), recipe.sampling_temperature)
-        self.description = ", ".join(f"{name} ({len(corpus)} pieces)" for name, corpus in zip(names, corpora))
+        self.description = ", ".join(map(_described, corpora))
         self.examples = sum(sum(corpus["duration"][:]) for corpus in corpora) / self.labeller.seconds
         """How many segments make an epoch."""
         self.segments_in_excerpt = recipe.batch_size if recipe.consecutive_segments else 1
@@ -82,6 +83,14 @@ class Batches(Dataset):
         return (
             0 if tokenizer is None else sum(map(len, tokenizer.encode_channels(notes)[0])) // self.segments_in_excerpt
         )
+
+
+def _described(corpus: Any) -> str:
+    """For the model card. The checksum of the pieces' names, lengths and notes tells two corpora of one size apart."""
+    checksum = zlib.crc32(repr((corpus["name"][:], corpus["duration"][:])).encode())
+    for stems in corpus.with_format("arrow")["stems"].chunks:
+        checksum = zlib.crc32(stems.flatten().field("notes").field("pitch").flatten().to_numpy().tobytes(), checksum)
+    return f"{corpus['corpus'][0]} ({len(corpus)} pieces, checksum {checksum:08x})"
 
 
 def _with_labelled_stems_only(corpus: Any) -> Any:

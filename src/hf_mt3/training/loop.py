@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from torch.utils.data import DataLoader
 from tqdm.auto import tqdm
 
@@ -16,15 +17,17 @@ from hf_mt3.checkpoints.hub import push_folder
 from hf_mt3.data.loading import load_corpus
 from hf_mt3.devices import has_bfloat16
 from hf_mt3.errors import InputError, require
+from hf_mt3.export.onnx_export import export_model, is_exportable
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
-from hf_mt3.training.candidate_batches import CandidateBatches, ClassifierTrainer
 from hf_mt3.training.metre_batches import MetreBatches
 from hf_mt3.training.models import finished_model, starting_model
 from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
+from hf_mt3.training.rendered_batches import RenderedBatches
 from hf_mt3.training.run_folder import RunFolder
-from hf_mt3.training.validation import validate
+from hf_mt3.training.thresholds import choose_thresholds
+from hf_mt3.training.validation import overall, validate
 
 
 def train(recipe: str, **settings: Any) -> Path:
@@ -45,22 +48,32 @@ def train(recipe: str, **settings: Any) -> Path:
         'tuned'
     """
     plan = make_recipe(recipe, **settings)
-    run, accelerator = RunFolder(plan), _accelerator(plan)
+    run, accelerator = RunFolder(plan, settings), _accelerator(plan)
     plan = run.recipe
     with accelerator.main_process_first():  # One process downloads and parses; the others find the caches.
         torch.manual_seed(plan.seed)
         model, processor = starting_model(plan, run.path if run.checkpoint else None)
+        if run.earlier_history is None:
+            run.earlier_history = list(model.config.history)
+        model.config.history = run.earlier_history
         batches, validation = _load_data(plan, model, processor)
     plan = _in_steps(plan, batches.examples, accelerator.num_processes)
-    history = f"Trained with the recipe `{recipe}`, for up to {plan.max_steps} steps, on {batches.description}."
-    model.config.history = [*model.config.history, history]
+    run.begin_stage(batches.description, plan.max_steps)
 
-    trained = ClassifierTrainer(model) if plan.cached_candidates else model
-    wrapped, *optimizers = accelerator.prepare(trained, *make_optimizers(model, plan, accelerator.device))
+    wrapped, *optimizers = accelerator.prepare(model, *make_optimizers(model, plan, accelerator.device))
+    average = AveragedModel(model, multi_avg_fn=get_ema_multi_avg_fn(plan.ema_decay)) if plan.ema_decay else None
+    kept = model if average is None else average.module
+    if average is not None:
+        accelerator.register_for_checkpointing(average)
     if run.checkpoint:
         accelerator.load_state(str(run.checkpoint))
         accelerator.print(f"Resuming from {run.checkpoint}")
     accelerator.init_trackers("hf_mt3", {k: v for k, v in vars(plan).items() if isinstance(v, str | int | float)})
+
+    def finished(step: int) -> Any:
+        final = finished_model(kept, plan)
+        final.config.history = run.history(recipe, step)
+        return final
 
     passes = plan.gradient_accumulation_steps * accelerator.num_processes
     numbers = range(run.step * passes + accelerator.process_index, plan.max_steps * passes, accelerator.num_processes)
@@ -72,6 +85,8 @@ def train(recipe: str, **settings: Any) -> Path:
         rate = learning_rate(plan, step - 1)
         losses.append(_optimizer_step(accelerator, wrapped, optimizers, loader, plan, rate))
         model.after_optimizer_step(step / plan.max_steps)
+        if average is not None:
+            average.update_parameters(model)
         progress.update()
         last = step == plan.max_steps
         if step % plan.log_steps == 0 or last:
@@ -83,16 +98,20 @@ def train(recipe: str, **settings: Any) -> Path:
                 raise InputError(f"the weights are no longer finite at step {step}; lower --learning_rate")
             run.save_checkpoint(accelerator, step)
             if accelerator.is_main_process:
-                run.save_model(finished_model(model, plan), processor)
+                run.save_model(finished(step), processor)
         if validation and (step % plan.eval_steps == 0 or last):
-            _report(accelerator, step, validate(accelerator, finished_model(model, plan), processor, validation, plan))
+            _report(accelerator, step, validate(accelerator, finished(step), processor, validation, plan))
     progress.close()
 
+    final = finished(max(run.step, plan.max_steps))
+    if validation and plan.choose_thresholds:
+        choose_thresholds(final.config, lambda: overall(validate(accelerator, final, processor, validation, plan)))
     if accelerator.is_main_process:
-        if run.step >= plan.max_steps:  # It may have been stopped between its last checkpoint and this.
-            run.save_model(finished_model(model, plan), processor)
+        run.save_model(final, processor)
+        if plan.export_graph and is_exportable(final):
+            export_model(final, run.path / "model.onnx", int8=True)
         if plan.push_to_hub:
-            push_folder(run.path, plan.push_to_hub)
+            push_folder(run.path, plan.push_to_hub, plan.hub_private_repo)
     # If the wrapper outlived the process group, it would free that while holding the GIL, which Gloo's threads need.
     del wrapped
     accelerator.free_memory()
@@ -122,12 +141,10 @@ def _accelerator(recipe: Recipe) -> Any:
 
 def _load_data(
     recipe: Recipe, model: Any, processor: Any
-) -> tuple[Batches | MetreBatches | CandidateBatches, list[Any]]:
+) -> tuple[Batches | MetreBatches | RenderedBatches, list[Any]]:
     """The training batches, and the validation corpora."""
     if processor is None:  # It reads notes.
         return MetreBatches(recipe), []
-    if recipe.cached_candidates:
-        return CandidateBatches(recipe), []
     labelled = model.config.transcribes
     conventions = model.config.label_conventions if recipe.conventions == "auto" else recipe.conventions
     model.config.conventions = conventions
@@ -138,6 +155,10 @@ def _load_data(
     def split(corpus: Any, name: str) -> Any:
         return corpus.select([index for index, its in enumerate(corpus["split"][:]) if its == name])
 
+    if (recipe.sounds or recipe.choose_thresholds or recipe.export_graph) and model.config.model_type != "harmonic":
+        raise InputError("--sounds, --choose_thresholds and --export_graph are for a harmonic model")
+    if recipe.sounds:
+        return RenderedBatches(recipe, processor, len(model.config.history)), list(map(load, recipe.validation_data))
     corpora = [load(source) for source in recipe.data]
     training = [split(corpus, "train") for corpus in corpora]
     for source, corpus in zip(recipe.data, training):

@@ -23,7 +23,8 @@ class Recipe:
         "auto", "how public corpora are labelled; auto is as the model was trained before"
     )
     skip_bad_files: bool = _setting(False, "warn of pieces that cannot be used, and train on the rest")
-    cached_candidates: bool = _setting(False, "the data are folders of a harmonic model's cached note candidates")
+    sounds: str = _setting("", "for a harmonic model: a sound library, with which MIDI files in --data are played")
+    recorded_share: float = _setting(0.25, "with --sounds: the share of each batch that has real recordings in it")
 
     model: str = _setting("", "start from this folder, Hub repository or published name")
     preset: str = _setting("", "start from random weights in this architecture")
@@ -47,6 +48,7 @@ class Recipe:
     decay_to: float = _setting(0.0, "the last rate, as a share of the highest")
     weight_decay: float = _setting(0.0, "decoupled weight decay")
     max_grad_norm: float = _setting(1.0, "the gradient's norm is clipped to this; 0 for no clipping")
+    ema_decay: float = _setting(0.0, "the model that is saved is a moving average of the weights, with this decay")
     mixed_precision: Literal["auto", "no", "bf16", "fp16"] = _setting("auto", "auto is bf16 where the device has it")
 
     sampling_temperature: float = _setting(1.0, "1 draws corpora by their numbers of pieces; more evens them out")
@@ -68,8 +70,11 @@ class Recipe:
     save_steps: int = _setting(500, "steps between checkpoints")
     eval_steps: int = _setting(2000, "steps between validations; there is always one at the end")
     eval_pieces: int = _setting(20, "validation pieces, of which the first minute is scored")
+    choose_thresholds: bool = _setting(False, "for a harmonic model: choose them on the validation data, at the end")
+    export_graph: bool = _setting(False, "for a harmonic model: also write its int8 graph, model.onnx")
     report_to: tuple[str, ...] = _setting((), "Accelerate trackers, such as tensorboard or wandb")
     push_to_hub: str = _setting("", "upload the result, with a model card, to this repository")
+    hub_private_repo: bool | None = _setting(None, "make it private, if it is new; by default, as the Hub decides")
 
 
 def named_weights(recipe: Recipe, names: list[str]) -> list[float] | None:
@@ -83,19 +88,22 @@ def named_weights(recipe: Recipe, names: list[str]) -> list[float] | None:
 
 _HARMONIC = Recipe(
     preset="harmonic",
-    freeze=("drums",),
     max_steps=25_000,
     batch_size=4,
     optimizer="muon",
-    learning_rate=3e-3,
+    learning_rate=1e-3,
     warmup_steps=20,
-    decay_fraction=0.7,
-    decay_to=0.01,
+    decay_fraction=0.5,
+    decay_to=0.1,
     weight_decay=0.05,
+    ema_decay=0.995,
     speed_shift=2,
     equaliser_decibels=4,
-    save_steps=100,
+    save_steps=50,
+    eval_steps=1000,
     eval_pieces=200,
+    choose_thresholds=True,
+    export_graph=True,
 )
 _MT3 = Recipe(
     preset="mt3",
@@ -156,28 +164,7 @@ RECIPES: dict[str, Recipe] = {
         max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, rehearsal=0.5, save_steps=50
     ),
     "harmonic": _HARMONIC,
-    "harmonic-drums": replace(
-        _HARMONIC,
-        freeze=("pitched", "parts"),
-        max_steps=19_000,
-        batch_size=8,
-        max_extra_segments=1,
-        mix_probability=0.6,
-        equaliser_decibels=5,
-    ),
-    "harmonic-notes": replace(
-        _HARMONIC,
-        preset="",
-        cached_candidates=True,
-        freeze=("pitched", "drums"),
-        max_steps=40_000,
-        batch_size=8,
-        learning_rate=2e-3,
-        warmup_steps=100,
-        weight_decay=0.1,
-        equaliser_decibels=6,
-        save_steps=500,
-    ),
+    "harmonic-drums": replace(_HARMONIC, freeze=("pitched", "parts"), max_extra_segments=1, mix_probability=0.6),
     "metre": Recipe(
         preset="metre",
         max_steps=16_000,

@@ -15,10 +15,11 @@ from hf_mt3.music.instruments import CLASS_NAMES, class_name
 from hf_mt3.music.notes import clip_notes
 from hf_mt3.training.recipes import Recipe
 from hf_mt3.transcriber.transcriber import Transcriber
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.transcription import Transcription
 
 _VALIDATION_SECONDS = 60
-_REPORTED = ("onset_f1", "onset_offset_f1", "class_onset_f1", "drum_f1", "instrument_class_f1", "leakage_ratio")
+_DECISIVE = ("onset_f1", "onset_offset_f1", "class_onset_f1", "parts_f1", "melody_f1", "drum_f1")
+_REPORTED = (*_DECISIVE, "instrument_class_f1", "leakage_ratio")
 
 
 def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Metrics]]:
@@ -71,3 +72,8 @@ def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], r
         scores = [its for _, its in score_corpus(transcribe, rows, _VALIDATION_SECONDS)]
     means = mean_scores(gather_object(scores))
     return {f"validation_{name}": means[name] for name in _REPORTED if name in means}
+
+
+def overall(scores: Metrics) -> float:
+    """One figure for what `validate` gave: the mean of its F1 scores for notes."""
+    return float(np.mean([value for name, value in scores.items() if name.removeprefix("validation_") in _DECISIVE]))

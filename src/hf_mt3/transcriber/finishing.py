@@ -1,7 +1,6 @@
 """From a recording's notes to its result: the bars, and whatever else the options ask for."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 from statistics import median
 from typing import NamedTuple
 
@@ -9,12 +8,18 @@ import numpy as np
 
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import held_warnings
-from hf_mt3.expression import pitch_bends
-from hf_mt3.lyrics import recognition, whisper
+from hf_mt3.expression.pitch_bends import Bend, with_pitch_bends
+from hf_mt3.lyrics.recognition import recognise_words
+from hf_mt3.lyrics.whisper import SAMPLING_RATE, Whisper
 from hf_mt3.music.notes import Note, sung_melody, trim_overlaps
-from hf_mt3.music.piece import Layout
+from hf_mt3.music.substitution import is_listed
 from hf_mt3.transcriber.options import Options
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.edits import with_tracks
+from hf_mt3.transcription.fields import names_of_tracks
+from hf_mt3.transcription.transcription import Transcription
+
+_SILENT_PEAK = 2e-4
+"""A few steps of 16-bit audio, as dither has."""
 
 
 class Transcribed(NamedTuple):
@@ -25,36 +30,34 @@ class Transcribed(NamedTuple):
     tuning: float
 
 
-def finished(stems: Sequence[Transcribed], options: Options) -> Transcription:
-    notes, bends = list[Note](), list[pitch_bends.Bend]()
+def finished(stems: Sequence[Transcribed], options: Options, whisper: Whisper | None) -> Transcription:
+    """The bars and chords come from all that was heard. Players who are not among `instruments` then leave."""
+    notes, bends = list[Note](), list[Bend]()
     for stem in stems:
         its_notes, its_bends = (
-            pitch_bends.with_pitch_bends(_sound(stem, pitch_bends.SAMPLING_RATE), stem.notes, stem.tuning)
-            if options.pitch_bends
-            else (stem.notes, [])
+            with_pitch_bends(_sound(stem), stem.notes, stem.tuning) if options.pitch_bends else (stem.notes, [])
         )
         notes, bends = notes + its_notes, bends + its_bends
-    result = Transcription.from_notes(
-        trim_overlaps(notes),
-        max(stem.recording.duration or 0.0 for stem in stems),
-        options.tempo,
-        time_signature=options.time_signature,
-        first_downbeat=options.first_downbeat,
-        pedal=options.pedal,
-    )
+    # As exact as a JSON file is, so that a result that is loaded again gives the same score.
+    notes = trim_overlaps(note.timed(round(note.onset, 6), round(note.offset, 6)) for note in notes)
+    result = Transcription.from_notes(notes, max(it.recording.duration or 0.0 for it in stems), **options.corrections)
     result["tuning"] = round(median(stem.tuning for stem in stems), 1)
-    result._layout = Layout(**{field.name: getattr(options, field.name) for field in fields(Layout)})
     if options.pitch_bends:
-        result["pitch_bends"] = sorted(bends)
-    if options.lyrics:
+        result["pitch_bends"] = sorted((round(time, 6), *rest) for time, *rest in bends)
+    if whisper:
         singer = max(stems, key=lambda stem: len(sung_melody(stem.notes)))
-        sound, melody = _sound(singer, whisper.SAMPLING_RATE), sung_melody(singer.notes)
-        result["lyrics"], result["language"] = recognition.recognise_words(
-            sound, melody, options.lyrics_model, options.language
-        )
-    return result.quantized() if options.quantize else result
+        heard = recognise_words(_sound(singer), sung_melody(singer.notes), whisper, options.language)
+        result["lyrics"], result["language"] = heard
+
+    names = names_of_tracks(result)
+    if others := [name for track, name in names.items() if not is_listed(track[0], options.instruments)]:
+        result = Transcription(with_tracks(result, [track for track, name in names.items() if name not in others]))
+        result._remark = f"left out, as not among the instruments: {', '.join(others)}"
+    elif not notes and all(stem.recording.peak(_SILENT_PEAK) < _SILENT_PEAK for stem in stems):
+        result._remark = "the recording is silent"
+    return options.applied_to(result)
 
 
-def _sound(stem: Transcribed, sampling_rate: int) -> np.ndarray:
+def _sound(stem: Transcribed) -> np.ndarray:
     with held_warnings():  # The first reading gave them.
-        return np.concatenate(list(stem.recording.blocks(sampling_rate)))
+        return np.concatenate(list(stem.recording.blocks(SAMPLING_RATE)))

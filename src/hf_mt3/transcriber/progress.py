@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from hf_mt3.errors import InputError
 from hf_mt3.music.notes import Note
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.transcription import Transcription
 
 
 @dataclass(frozen=True)

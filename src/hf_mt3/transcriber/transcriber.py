@@ -3,7 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Unpack
+from typing import Any
 
 import mido
 
@@ -11,16 +11,19 @@ from hf_mt3.audio.arrays import is_blocks, is_lazy_collection, is_list_of_record
 from hf_mt3.audio.live import LiveRecording
 from hf_mt3.audio.recording import Recording
 from hf_mt3.errors import InputError
-from hf_mt3.lyrics.whisper import load_whisper
-from hf_mt3.music.notes import Note, by_track, clip_notes, numbered_parts
+from hf_mt3.lyrics.whisper import Whisper, load_whisper
+from hf_mt3.music.instruments import classes_of
+from hf_mt3.music.notes import Note, clip_notes
+from hf_mt3.music.substitution import is_listed
+from hf_mt3.settings import documented
 from hf_mt3.transcriber.backends.backend import Source
 from hf_mt3.transcriber.backends.loading import backend_for
 from hf_mt3.transcriber.finishing import Transcribed, finished
 from hf_mt3.transcriber.live_midi import live_messages
-from hf_mt3.transcriber.options import OptionArguments, Options
+from hf_mt3.transcriber.options import Options
 from hf_mt3.transcriber.progress import Progress, Report
-from hf_mt3.transcriber.stems import sounding_stems, stem_instrument
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcriber.stems import Stem, as_one_band, playing_stems
+from hf_mt3.transcription.transcription import Transcription
 
 _LONGEST_LIVE_WAIT = 5.0
 """Seconds after its end for which a live note waits for an earlier one that still sounds."""
@@ -50,50 +53,28 @@ class Transcriber:
         model: Any = "harmonic",
         device: str | None = None,
         feature_extractor: Any = None,
-        **options: Unpack[OptionArguments],
+        **options: Any,
     ) -> None:
         self.options = Options().checked(**options)
         self._backend = backend_for(model, device, feature_extractor, self.options.precision)
+        self._device = device and str(device)
         self.sampling_rate = self._backend.sampling_rate
         """The model's own, to which all audio is converted."""
         self.conventions = self._backend.conventions
         """How public corpora were labelled for the model; see `load_corpus`."""
 
-    def __call__(self, inputs: Any, **options: Unpack[OptionArguments]) -> Any:
+    def __call__(self, inputs: Any, **options: Any) -> Any:
         """Transcribes a recording, or several.
 
         Args:
             inputs: A path, bytes, a binary file object, an array or tensor, an `(array, rate)` pair, or a `datasets`
                 audio value or row; or a list, a generator or a data set of these.
-            sampling_rate (`int`, *optional*): Of arrays that do not carry their own.
-            instruments (`list[str]`, *optional*): What is playing, such as `["violin", "cello"]`. No other is written.
-            precision (`str`, *optional*, defaults to "auto"): Or float32, bfloat16 or int8.
-            tuning (`float`, *optional*): Cents above A = 440 Hz, in place of the estimate.
-            min_note_length (`float`, *optional*): Pitched notes shorter than this many seconds are dropped.
-            stems (`bool`, *optional*): The list holds the stems of one piece, and gives one result.
-            tempo (`float`, *optional*): A constant one; or with either of the next two, a guide.
-            time_signature (`str`, *optional*): Such as "3/4". All bars get it.
-            first_downbeat (`float`, *optional*): The second at which the first full bar starts.
-            quantize (`bool`, *optional*): Put the notes on the grid of the beats.
-            pedal (`bool`, *optional*): Find a piano's sustain pedal, and end its notes with their keys.
-            pitch_bends (`bool`, *optional*): Follow bends, slides and vibrato on tracks that play one note at a time.
-            lyrics (`bool`, *optional*): Hear the words with Whisper, which is downloaded at the first use.
-            lyrics_model (`str`, *optional*, defaults to "openai/whisper-small"): Another Whisper's name or folder.
-            language (`str`, *optional*): The words' language, such as "de". By default it is detected.
-            hands (`bool`, *optional*): In MIDI, a piano gets a track for each hand.
-            transposed (`bool`, *optional*): In a score, each part is written as its instrument reads it.
-            tabs (`bool`, *optional*): In a score, guitars and basses also get a tablature.
-            lead_sheet (`bool`, *optional*): A score has only the melody, the chords and any words.
-            grammar (`bool`, *optional*, defaults to `True`): For token models: constrained decoding.
-            loop_guard (`bool`, *optional*, defaults to `True`): For token models: break loops.
-            carry_ties (`bool`, *optional*, defaults to `True`): For token models: a held note goes on across segments.
-            batch_size (`int`, *optional*): For token models: the segments that are decoded at once.
-            generate_kwargs (`dict`, *optional*): Further arguments of `generate`, such as `{"num_beams": 4}`.
+            {options}
 
         Returns:
             A `Transcription`. A list gives a list of them, and a generator or a data set gives them one by one.
         """
-        if (chosen := self._checked(options)).stems:
+        if (chosen := self.options.checked(**options)).stems:
             return self._piece(inputs if is_list_of_recordings(inputs) else [inputs], chosen)
         if is_list_of_recordings(inputs):
             return list(self._in_order(inputs, options))
@@ -101,23 +82,31 @@ class Transcriber:
             return self._in_order(inputs, options)
         return self([inputs], **options)[0]
 
-    def follow(self, inputs: Iterable[Any], **options: Unpack[OptionArguments]) -> Iterator[Progress]:
-        """Transcribes several recordings, and reports how far each has come. One that fails does not stop the others.
+    __call__.__doc__ = (__call__.__doc__ or "").replace("{options}", documented(Options, indent=12))
+
+    def follow(self, inputs: Any, **options: Any) -> Iterator[Progress]:
+        """Transcribes one or more recordings, and reports how far each has come. One that fails stops no other.
 
         Yields:
             `Progress`, with the recording's `index` and the `seconds` heard. Its last has a `result` or an `error`.
         """
-        chosen, notes = self._checked(options), defaultdict[int, list[Note]](list)
-        for report, source in self._reports(inputs, chosen, streaming=False):
+        chosen, notes = self.options.checked(**options), defaultdict[int, list[Note]](list)
+        whisper, is_several = self._whisper(chosen), is_list_of_recordings(inputs) or is_lazy_collection(inputs)
+        for report, source in self._reports(inputs if is_several else [inputs], chosen, streaming=False):
             if report.error or source is None:
                 notes.pop(report.index, None)
                 yield Progress(report.index, error=report.error)
                 continue
             notes[report.index] += _notes_of(report, source, chosen)
-            result = finished([_transcribed(source, notes.pop(report.index))], chosen) if report.finished else None
-            yield Progress(report.index, report.seconds / source.retuner.stretch, result)
+            result = error = None
+            try:
+                if report.finished:
+                    result = finished([_transcribed(source, notes.pop(report.index))], chosen, whisper)
+            except InputError as cause:  # An option that does not suit this recording.
+                error = InputError(f"{source.recording.name}: {cause}")
+            yield Progress(report.index, report.seconds / source.retuner.stretch, result, error)
 
-    def stream(self, audio: Any, **options: Unpack[OptionArguments]) -> Iterator[Note]:
+    def stream(self, audio: Any, **options: Any) -> Iterator[Note]:
         """One recording's notes, by onset, while it is still being read. It may be live: any iterable of arrays.
 
         A note comes once it and all earlier ones have ended, but a live one waits at most five seconds for that. What
@@ -130,14 +119,15 @@ class Transcriber:
             if report.error or source is None:
                 raise report.error or AssertionError
             for note in _notes_of(report, source, chosen):
-                heapq.heappush(held, note)
+                if is_listed(note.instrument, chosen.instruments):
+                    heapq.heappush(held, note)
             settled, heard = (seconds / source.retuner.stretch for seconds in (report.settled, report.seconds))
             overdue = heard - _LONGEST_LIVE_WAIT if source.is_live else 0.0
             settled = max([settled, *(note.onset for note in held if note.offset < overdue)])
             while held and (report.finished or held[0].onset < settled):
                 yield heapq.heappop(held)
 
-    def stream_midi(self, blocks: Any, **options: Unpack[OptionArguments]) -> Iterator[mido.Message]:
+    def stream_midi(self, blocks: Any, **options: Any) -> Iterator[mido.Message]:
         """Note-ons as soon as they are heard, and note-offs later, for playing along. It needs a harmonic model.
 
         Args:
@@ -157,31 +147,27 @@ class Transcriber:
         audio = (LiveRecording if is_blocks(blocks) else Recording)(blocks, chosen.sampling_rate)
         return live_messages(self._backend, Source(0, audio, chosen.tuning or 0.0), chosen)
 
-    def _checked(self, options: Mapping[str, Any]) -> Options:
-        chosen = self.options.checked(**options)
-        if chosen.lyrics:  # If it cannot be had, that should be said before the work.
-            load_whisper(chosen.lyrics_model, chosen.language)
-        return chosen
+    def _whisper(self, options: Options) -> Whisper | None:
+        """It is loaded before the work, since it may not be available."""
+        return load_whisper(options.lyrics_model, options.language, self._device) if options.lyrics else None
 
     def _piece(self, inputs: Iterable[Any], options: Options) -> Transcription:
         recordings = [it if isinstance(it, Recording) else Recording(it, options.sampling_rate) for it in inputs]
-        if not (stems := [self._stem(recording, options) for recording in sounding_stems(recordings)]):
+        whisper = self._whisper(options)
+        if not (stems := [self._stem(stem, options) for stem in playing_stems(recordings)]):
             raise InputError("there are no stems to transcribe")
-        tracks = [list(by_track(stem.notes).values()) for stem in stems]
-        numbered = iter(numbered_parts(track for its in tracks for track in its))
-        stems = [
-            stem._replace(notes=sorted(n for _ in its for n in next(numbered))) for stem, its in zip(stems, tracks)
-        ]
-        return finished(stems, options)
+        band = as_one_band([stem.notes for stem in stems])
+        return finished([stem._replace(notes=notes) for stem, notes in zip(stems, band)], options, whisper)
 
-    def _stem(self, recording: Recording, options: Options) -> Transcribed:
-        options, notes = options.checked(instruments=options.instruments or stem_instrument(recording)), list[Note]()
-        for report, source in self._reports([recording], options, streaming=False):
+    def _stem(self, stem: Stem, options: Options) -> Transcribed:
+        listed = [name for name in options.instruments or () if stem.instrument in (None, *classes_of([name]))]
+        options, notes = options.checked(instruments=listed or stem.instrument), list[Note]()
+        for report, source in self._reports([stem.recording], options, streaming=False):
             if report.error or source is None:
                 raise report.error or AssertionError
             notes += _notes_of(report, source, options)
         assert source is not None
-        return _transcribed(source, notes)
+        return _transcribed(source, stem.own_notes(notes))
 
     def _in_order(self, inputs: Iterable[Any], options: Mapping[str, Any]) -> Iterator[Transcription]:
         ready, due = {}, 0

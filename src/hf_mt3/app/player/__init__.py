@@ -9,7 +9,7 @@ import gradio
 from hf_mt3.music.chord_symbols import ChordSymbol
 from hf_mt3.music.instruments import class_name, track_name
 from hf_mt3.music.pictures import coloured_tracks
-from hf_mt3.transcriber.transcription import Transcription
+from hf_mt3.transcription.transcription import Transcription
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("synthesiser.js", "roll.js", "player.js")

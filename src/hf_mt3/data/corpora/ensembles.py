@@ -11,10 +11,10 @@ from hf_mt3.data.schema import Piece, Source
 from hf_mt3.errors import InputError
 from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE, instrument_named
 from hf_mt3.music.midi.reader import read_midi
+from hf_mt3.music.note_tables import musicnet_note
 from hf_mt3.music.notes import DRUMS, Note
 from hf_mt3.music.tables import Row, read_table
 
-_MUSICNET_RATE = 44_100
 _MUSICNET_TEST = {1759, 1819, 2106, 2191, 2298, 2303, 2382, 2416, 2556, 2628}
 _MUSICNET_VALIDATION = {1733, 1765, 1790, 1818, 2160, 2198, 2289, 2300, 2308, 2315, 2336, 2466, 2477, 2504, 2611}
 _WITHOUT_EM_LABELS = {"2194", "2211", "2227", "2230", "2292", "2305", "2310"}
@@ -80,15 +80,7 @@ def _musicnet(root: Path, labels: dict[str, Source], left_out: set[str]) -> Iter
 
 
 def _musicnet_table(path: Path) -> list[Note]:
-    return [
-        Note(
-            row.number("start_time") / _MUSICNET_RATE,
-            row.number("end_time") / _MUSICNET_RATE,
-            row.midi_number("note"),
-            program=row.midi_number("instrument", 1, 128) - 1,
-        )
-        for row in read_table(path, ("start_time", "end_time", "instrument", "note"))
-    ]
+    return list(map(musicnet_note, read_table(path, ("start_time", "end_time", "instrument", "note"))))
 
 
 def read_urmp(root: Path, conventions: str) -> Iterator[Piece]:

@@ -90,9 +90,9 @@ def _beats(midi: MidiEvents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each beat's tick, whether it starts a bar, and its metre."""
     bars, beats = _bars(midi), []
     for (start, signature), end in zip(bars, [*(start for start, _ in bars[1:]), np.inf]):
-        kind = signature.beats, signature.is_compound
+        kind = signature.tapped
         metre = METRES.index(kind) if kind in METRES else IGNORED
-        ticks = [start + float(beat * signature.beat_quarters * midi.division) for beat in range(signature.beats)]
+        ticks = [start + float(beat * signature.bar_quarters / kind[0] * midi.division) for beat in range(kind[0])]
         beats += [(tick, tick == start, metre) for tick in ticks if 0 <= tick < end]
     all_ticks, downbeats, metres = map(np.array, zip(*beats))
     return all_ticks, downbeats, metres

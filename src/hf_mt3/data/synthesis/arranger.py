@@ -33,13 +33,13 @@ _GUITARS = (24, 24, 25, 25, 25, 25, 26, 27, 27, 29, 30)
 _RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
 
 KINDS = {
-    "piano": 0.08, "guitar": 0.06, "ensemble": 0.11, "singing": 0.05, "band": 0.14, "song": 0.12, "orchestra": 0.06,
-    "mix": 0.21, "drums": 0.02, "soloist": 0.05, "repeats": 0.03, "synthesiser": 0.02, "tones": 0.02,
-    "noise": 0.03,
+    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.06, "band": 0.17, "song": 0.11, "orchestra": 0.06,
+    "mix": 0.26, "dance": 0.04, "drums": 0.015, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.025,
+    "noise": 0.025,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
-_LEFT_HAND_CHANCE, _DOUBLING_CHANCE = 0.25, 0.15
+_LEFT_HAND_CHANCE, _DOUBLING_CHANCE = 0.2, 0.3
 _ALONE_CHANCES = {"piano": 0.7, "strings": 0.5, "singing": 0.3}
 
 
@@ -112,7 +112,7 @@ class Arranger:
 
     def _mix(self, rng: Generator) -> Parts:
         """Three to six parts of any music, most of them on an instrument that their role does not give away."""
-        parts = self._excerpt(rng, lambda classes: len(classes) > 2, 0.5)
+        parts = self._excerpt(rng, lambda classes: len(classes) > 2, 0.65)
         if not parts:
             song = Song(self.seconds, rng)
             parts = pick(rng, (line_ups.band, line_ups.film_score))(song, rng) + self._drums_for(song, 0.6, rng)
@@ -181,8 +181,10 @@ class Arranger:
 
     def _tones(self, rng: Generator) -> Parts:
         """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
-        program = pick(rng, (pick(rng, SOLOISTS), pick(rng, (0, 16, 19, 25, 48)), 80, 81))
-        borders = np.cumsum([rng.uniform(0, 2), *(log_uniform(rng, 0.8, 10) for _ in range(rng.integers(1, 4)))])
+        program = pick(rng, (pick(rng, SOLOISTS), pick(rng, SOLOISTS), 73, pick(rng, (0, 16, 19, 25, 48)), 80, 81))
+        borders = np.cumsum(
+            [rng.uniform(0, self.seconds / 6), *(log_uniform(rng, 0.8, 12) for _ in range(rng.integers(1, 4)))]
+        )
         pitches = int(rng.integers(42, 84)) + rng.integers(-4, 5, len(borders))
         notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]
         return [given_to(program, notes)]
@@ -211,7 +213,7 @@ class Arranger:
         return [[replace(note, pitch=moved.get(note.pitch, note.pitch)) for note in hits]]
 
     def _band(self, rng: Generator) -> Parts:
-        if parts := self._excerpt(rng, lambda classes: "drums" in classes and len(classes) > 2, 0.45):
+        if parts := self._excerpt(rng, lambda classes: "drums" in classes and len(classes) > 2, 0.6):
             drums = [part for part in parts if part and part[0].is_drum] * (rng.random() < 0.75)
             pitched = [parts[i] for i in rng.permutation(len(parts)) if parts[i] and not parts[i][0].is_drum][:6]
             parts = drums + [given_to(relative_of(part[0].program, rng), part) for part in pitched]
@@ -222,6 +224,10 @@ class Arranger:
     def _song(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=log_uniform(rng, 70, 170))
         return line_ups.pop_song(song, rng) + self._drums_for(song, 0.9, rng)
+
+    def _dance(self, rng: Generator) -> Parts:
+        song = Song(self.seconds, rng, tempo=rng.uniform(90, 140))
+        return line_ups.synthesisers(song, rng) + self._drums_for(song, 0.9, rng)
 
     def _orchestra(self, rng: Generator) -> Parts:
         parts = self._excerpt(rng, lambda classes: {"strings", "reed", "brass"} <= classes, 0.3)
@@ -249,7 +255,7 @@ def _solo_range(program: int) -> tuple[int, int]:
     return max(low, 28), min(high, 90)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=8192)
 def _read(file: Path) -> np.ndarray:
     """Rows of onset, offset, pitch, velocity, instrument and part: thousands of scores stay small this way."""
     rows = [

@@ -18,12 +18,15 @@ from hf_mt3.data.synthesis.performance import perform, sequence
 from hf_mt3.data.synthesis.rendering import Rendering, render_parts
 from hf_mt3.errors import InputError, check_choice
 from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.music.instruments import CLASS_NAMES
 
 PIECE_SECONDS = 12.0
 """Short pieces give the most timbres and rooms for an hour of audio."""
 
 _OVER_MUSIC = {"singing-over-music": ("singing",), "drums-over-music": ("singing", "drums")}
 """Kinds of piece with real music in them, and the classes whose notes are then still all known."""
+_RECORDED_KINDS = {"recording": 0.42, "recorded-singing": 0.1, "singing-over-music": 0.26, "drums-over-music": 0.22}
+"""The kinds of piece that have real recordings in them, each with its share."""
 _RECORDING_CHANCE = 0.17
 _BLEED_CHANCE = 0.06
 _SEQUENCED_CHANCE = 0.2
@@ -39,7 +42,7 @@ def render_corpus(
     only: str | None,
 ) -> Iterator[Path]:
     """Write re-orchestrated excerpts and generated pieces, yielding each. Those already there are kept."""
-    check_choice("kind of piece", only, [*KINDS, "recording", "recorded-singing", *_OVER_MUSIC])
+    check_choice("kind of piece", only, [*KINDS, *_RECORDED_KINDS])
     studio = Studio(SoundLibrary(sounds), Arranger(midi_files, PIECE_SECONDS))
     if only in _OVER_MUSIC:
         with atomic_file(folder / ANNOTATED_FILE) as draft:
@@ -51,9 +54,24 @@ def render_corpus(
         yield path
 
 
+def annotated_classes(kind: str) -> Sequence[str]:
+    """The instrument classes whose notes are all known in this kind of piece."""
+    return _OVER_MUSIC.get(kind, CLASS_NAMES)
+
+
 class Studio:
+    """Draws whole pieces: the arranger's parts and the library's recordings, played and mixed."""
+
     def __init__(self, library: SoundLibrary, arranger: Arranger) -> None:
         self.library, self.arranger = library, arranger
+
+    def draw_kind(self, rng: Generator, is_recorded: bool) -> str:
+        """With `is_recorded`, a kind that has real audio in it, if the library holds any."""
+        library = self.library
+        material = (library.recordings, library.singers, any(library.music.values()), library.music["no-drums"])
+        recorded = {kind: share for (kind, share), found in zip(_RECORDED_KINDS.items(), material) if found}
+        shares = recorded if is_recorded and recorded else KINDS
+        return str(rng.choice(list(shares), p=np.divide(list(shares.values()), sum(shares.values()))))
 
     def draw(self, rng: Generator, kind: str | None = None) -> Rendering:
         piece = self._piece(rng, kind)
@@ -74,7 +92,7 @@ class Studio:
         if kind == "drums-over-music":
             drums = self.arranger.draw(rng, "drums") if rng.random() < 0.8 else []
             return self._rendered(drums, rng, self._recorded([self.library.music["no-drums"]], rng))
-        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, 1.5)))
+        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, self.arranger.seconds / 8)))
         return self._rendered([[note.moved(lead_in) for note in part] for part in self.arranger.draw(rng, kind)], rng)
 
     def _singing_over_music(self, rng: Generator) -> Rendering:

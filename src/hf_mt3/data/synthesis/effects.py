@@ -51,9 +51,9 @@ def produced_voice(waveform: np.ndarray, rng: Generator) -> np.ndarray:
 
 def produced_kit(waveform: np.ndarray, rng: Generator) -> np.ndarray:
     """Drums as records have them: in a gated reverb, squashed, driven, or dull with distance."""
-    if rng.random() < 0.2:
-        burst = filtered(noise(rng, int(rng.uniform(0.08, 0.3) * RATE)), band(200, rng.uniform(2000, 7000), 1))
-        waveform = in_room(waveform, burst / np.linalg.norm(burst), rng.uniform(-14, -2))
+    if rng.random() < 0.3:
+        burst = filtered(noise(rng, int(rng.uniform(0.08, 0.4) * RATE)), band(200, rng.uniform(2000, 7000), 1))
+        waveform = in_room(waveform, burst / np.linalg.norm(burst), rng.uniform(-14, 4))
     if rng.random() < 0.45:
         waveform = compressed(waveform, rng, window=int(log_uniform(rng, 120, 1200)))
     if rng.random() < 0.25:

@@ -103,7 +103,7 @@ class _SoundFont:
         return _played(self, _DRUM_BANK, kit, pitch, 32 * (velocity // 32) + 28)
 
 
-@lru_cache(maxsize=12_000)
+@lru_cache(maxsize=20_000)
 def _played(font: _SoundFont, bank: int, program: int, pitch: int, velocity: int) -> Sample:
     font.synth.program_select(0, font.font, bank, program)
     font.synth.noteon(0, pitch, velocity)
@@ -125,7 +125,7 @@ def _nearest_file(files: list[tuple[list[int], Path]], pitch: int, velocity: int
     return _loaded(file, numbers[0])
 
 
-@lru_cache(maxsize=4_000)
+@lru_cache(maxsize=8_000)
 def _loaded(file: Path, pitch: int) -> Sample:
     return _prepared(load_audio(file, RATE)[: int(1.5 * _SAMPLE_SECONDS * RATE)], pitch, floor=1e-4)
 

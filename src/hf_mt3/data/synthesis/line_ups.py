@@ -31,7 +31,7 @@ def band(song: Song, rng: Generator) -> Parts:
         (0.2, [given_to(pick(rng, (29, 30)), song.guitar(power_chords=True))]),
         (0.5, [given_to(pick(rng, _PADS), song.block_chords(True))]),
         (0.7, _doubled(tune, _LEADS, rng)),
-        (0.2, _horn_section(song, rng)),
+        (0.3, _horn_section(song, rng)),
     )
 
 
@@ -62,6 +62,19 @@ def film_score(song: Song, rng: Generator) -> Parts:
         (0.6, [given_to(pick(rng, (43, 42, 48, 45, 0, 58, 70, 32, 33, 38)), song.bass())]),
         (0.35, [given_to(pick(rng, (52, 52, 53, 60, 61, 19, 89, 91)), song.block_chords(True))]),
         (0.2, [given_to(0, song.block_chords(False))]),
+    )
+
+
+def synthesisers(song: Song, rng: Generator) -> Parts:
+    """Electronic pop, whose bright chords hide a kit's snare and hi-hat."""
+    return _present(
+        rng,
+        (0.9, [given_to(pick(rng, (38, 39)), song.bass())]),
+        (0.8, [given_to(pick(rng, (50, 51, 62, 88, 89, 90, 90, 94, 95)), song.block_chords(True))]),
+        (0.6, [given_to(pick(rng, (62, 63, 81, 90, 5)), song.block_chords(False))]),
+        (0.5, [given_to(pick(rng, (80, 81, 82, 84)), song.arpeggios())]),
+        (0.4, [given_to(pick(rng, (80, 81, 82, 83)), song.melody(60, 84))]),
+        (0.3, [given_to(SINGING_VOICE, sung_line(song, rng))]),
     )
 
 

@@ -15,14 +15,16 @@ from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.orchestration import Parts
 from hf_mt3.data.synthesis.performance import perform
 from hf_mt3.errors import InputError
-from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.files import StrPath, write_file
 from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE, class_name
-from hf_mt3.music.midi.writer import write_midi
+from hf_mt3.music.midi.writer import midi_bytes
 from hf_mt3.music.notes import DRUMS, Note, by_track, numbered_parts, trim_overlaps
 from hf_mt3.music.piece import Piece
 
 _DRY_CHANCE, _DRY_CHANCE_BY_CABLE = 0.1, 0.5
 """Of a piece with no room, microphone or noise. Synthesisers and hum need none, and a recording has had its own."""
+_FAR_BACK_CHANCE, _FAR_BACK_DECIBELS = 0.25, (3, 10)
+"""Of a part that lies under the rest, and how far."""
 _MAX_SECONDS = 3600
 
 
@@ -46,9 +48,8 @@ class Rendering:
         audio = effects.encoded(self.waveform, path.suffix[1:])
         for index, stem in enumerate(self.stems if stems else ()):
             Rendering(stem.waveform, [stem]).save(path.with_suffix(".stems") / f"{index:02}{path.suffix}")
-        write_midi(Piece(self.notes), path.with_suffix(".mid"))
-        with atomic_file(path) as draft:  # Last, so that the audio's presence means that the piece is whole.
-            draft.write_bytes(audio)
+        write_file(path.with_suffix(".mid"), midi_bytes(Piece(self.notes)))
+        write_file(path, audio)  # Last, so that the audio's presence means that the piece is whole.
 
 
 def render(notes: Iterable[Note], sounds: StrPath | None = None, *, seed: int = 0, humanize: bool = False) -> Rendering:
@@ -120,7 +121,7 @@ def _level(instrument: int | None, rng: Generator) -> float:
     if instrument == DRUMS:  # They can lie far back.
         return rng.normal(2, 2.8) - pick(rng, (0, 1)) * rng.uniform(0, 18)
     usual = {SINGING_VOICE: 4, SINGING_CHORUS: -4}.get(instrument, 2 * (class_name(instrument) == "bass"))
-    return rng.normal(usual, 2.8)
+    return rng.normal(usual, 2.8) - (rng.random() < _FAR_BACK_CHANCE) * rng.uniform(*_FAR_BACK_DECIBELS)
 
 
 def _loudness(waveform: np.ndarray) -> float:

@@ -113,7 +113,7 @@ def _synthesised(*pitch_power_and_aperiodicity: np.ndarray) -> np.ndarray:
     return _world().synthesize(*arrays, RATE, 1000 * _FRAME).astype(np.float32)
 
 
-@lru_cache(maxsize=300)
+@lru_cache(maxsize=400)
 def _analysed(recording: Path) -> _Speech:
     world, waveform = _world(), load_audio(recording, RATE)[: 10 * RATE].astype(np.float64)
     rough, times = world.dio(waveform, RATE, frame_period=1000 * _FRAME)

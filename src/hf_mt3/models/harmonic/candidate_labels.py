@@ -7,7 +7,7 @@ import numpy as np
 
 from hf_mt3.models.harmonic.targets import NOTE_COLUMNS, UNKNOWN
 from hf_mt3.music.instruments import FINE_INDEX, INSTRUMENT_CLASSES
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, Settings, is_drum, is_sung
+from hf_mt3.rolls.harmonic.layout import NUM_LANES, ONSET_STEPS, Settings, is_drum, is_sung
 from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.note_features import classifier_inputs
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
@@ -31,6 +31,8 @@ class LabelledCandidates(NamedTuple):
     attributes: np.ndarray
     labels: np.ndarray
     """[candidates, 4]: the state, and the true note's name, part and velocity. Any of them may be `UNKNOWN`."""
+    starts: np.ndarray
+    """The frame at which each patch begins."""
 
 
 def labelled_candidates(
@@ -47,18 +49,30 @@ def labelled_candidates(
         by_lane[candidate.lane].append(index)
     labels = np.full((len(candidates), 4), UNKNOWN, np.int16)
     for lane, indices in by_lane.items():
-        true = notes[notes[:, _LANE] == lane % NUM_LANES]
-        if is_sung(lane):
-            true = true[np.isin(true[:, _NAME], VOICES)]
+        playable = notes[np.isin(notes[:, _NAME], VOICES)] if is_sung(lane) else notes
+        true = playable[playable[:, _LANE] == lane % NUM_LANES]
         states, matches = _match([candidates[index] for index in indices], true, lane)
         for index, state, match in zip(indices, states, matches):
             if match is not None:
                 labels[index] = state, *true[match, _NAME:]
+            elif is_sung(lane) and len(near := _a_key_away(candidates[index], playable)):
+                labels[index] = NEW_NOTE, *near[0, _NAME:]
             elif is_annotated[lane]:
                 labels[index, 0] = NO_NOTE
             elif is_annotated[-1] and not is_drum(lane):
                 labels[index, 1] = NOT_SUNG
-    return LabelledCandidates(*classifier_inputs(candidates), labels)
+    starts = np.array([candidate.onset + 0.5 / ONSET_STEPS for candidate in candidates]).astype(np.int64)
+    return LabelledCandidates(*classifier_inputs(candidates), labels, starts)
+
+
+def _a_key_away(candidate: NoteCandidate, sung: np.ndarray) -> np.ndarray:
+    """The notes on a neighbouring key that the candidate stands for, since each covers most of the other.
+
+    A voice between two keys is still singing, and a classifier that is punished for the wrong key writes nothing.
+    """
+    overlaps = np.minimum(candidate.offset, sung[:, _OFFSET]) - np.maximum(candidate.onset, sung[:, _ONSET])
+    longer = np.maximum(candidate.offset - candidate.onset, sung[:, _OFFSET] - sung[:, _ONSET])
+    return sung[(np.abs(sung[:, _LANE] - candidate.lane % NUM_LANES) == 1) & (overlaps > 0.5 * longer)]
 
 
 def _match(candidates: list[NoteCandidate], true: np.ndarray, lane: int) -> tuple[list[int], list[int | None]]:

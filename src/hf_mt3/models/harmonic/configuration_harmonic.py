@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from hf_mt3.errors import InputError
 from hf_mt3.models.base import TranscriptionConfig
-from hf_mt3.rolls.harmonic.layout import ONSET_STEPS
+from hf_mt3.rolls.harmonic.layout import ONSET_STEPS, check_settings
 
 _FORMAT_1_FIELDS = ("instrument_cost", "instrument_sharpness", "min_part_share")
 
@@ -84,24 +84,15 @@ class HarmonicConfig(TranscriptionConfig):
     def __post_init__(self, **kwargs: Any) -> None:
         if (sizes := self.intermediate_sizes) and len(sizes) != len(self.dilations):
             raise InputError(f"the config has {len(self.dilations)} dilations and {len(sizes)} intermediate_sizes")
+        check_settings(self)
         super().__post_init__(**kwargs)
-
-    @property
-    def finds_parts(self) -> bool:
-        """Whether notes are grouped into players. In format 1, a class is a track."""
-        return self.format_version >= 2
-
-    @property
-    def is_legacy(self) -> bool:
-        """Whether the model is of an earlier format."""
-        return self.format_version < type(self).format_version
 
     @property
     def onset_steps(self) -> int:
         """How many onset probabilities each frame has."""
-        return 1 if self.is_legacy else ONSET_STEPS
+        return ONSET_STEPS if self.format_version >= 3 else 1
 
     def to_dict(self) -> dict[str, Any]:
         """As for any configuration, without the fields that only format 1 uses."""
-        unused = _FORMAT_1_FIELDS if self.finds_parts else ()
+        unused = _FORMAT_1_FIELDS if self.format_version > 1 else ()
         return {name: value for name, value in super().to_dict().items() if name not in unused}

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS
+from hf_mt3.layers.lstm import LSTM
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.rolls.harmonic.layout import FIRST_BINS, STACK_BINS
 from hf_mt3.rolls.rolls import NUM_PITCHES
@@ -175,7 +176,7 @@ class Recurrence(nn.Module):
         super().__init__()
         self.stride = stride
         self.norm = nn.LayerNorm(size)
-        self.lstm = nn.LSTM(size, recurrent_size, bidirectional=True)
+        self.lstm = LSTM(size, recurrent_size, bidirectional=True)
         self.output = nn.Linear(2 * recurrent_size, size)
 
     def forward(self, cells: Tensor) -> Tensor:

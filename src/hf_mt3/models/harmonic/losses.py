@@ -31,13 +31,18 @@ _LATE_NOTE_WORTH = 0.35
 
 def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
     mask, voice_mask = labels["lane_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
-    sung_onsets, sung_cells = labels["fine_onset_labels"][:, :, NUM_LANES:], labels["voice_labels"][..., 1]
-    return (
+    loss = (
         _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES))
         + sounding_loss(rolls.sounding, labels["sounding_labels"], mask)
         + _CLASS_WEIGHT * class_loss(rolls.classes, labels["instrument_labels"])
+    )
+    if not rolls.voice.numel():
+        return loss
+    sung_onsets = labels["fine_onset_labels"][:, :, NUM_LANES:]
+    return (
+        loss
         + _VOICE_ONSET_WEIGHT * onset_loss(rolls.voice[..., :-1], sung_onsets, voice_mask[..., None])
-        + _VOICE_SOUNDING_WEIGHT * sounding_loss(rolls.voice[..., -1], sung_cells, voice_mask)
+        + _VOICE_SOUNDING_WEIGHT * sounding_loss(rolls.voice[..., -1], labels["voice_labels"][..., 1], voice_mask)
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 from transformers import initialization
 from transformers.utils import ModelOutput
 
@@ -17,21 +16,18 @@ from hf_mt3.models.harmonic import losses
 from hf_mt3.models.harmonic.candidate_labels import labelled_candidates
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
+from hf_mt3.models.harmonic.formats import ARCHITECTURES
 from hf_mt3.models.harmonic.layers import Convolution
-from hf_mt3.models.harmonic.legacy import formats as legacy
 from hf_mt3.models.harmonic.networks import (
     DrumNetwork,
     DrumRolls,
-    PitchNetwork,
     PitchRolls,
-    candidate_probabilities,
     frame_onsets,
 )
-from hf_mt3.models.harmonic.note_classifier import NoteClassifier, padded_rows
+from hf_mt3.models.harmonic.note_classifier import padded_rows, with_hidden_states
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.rolls.harmonic.layout import ONSET_STEPS
-from hf_mt3.rolls.harmonic.onsets import candidate_rolls
-from hf_mt3.rolls.harmonic.reader import HarmonicReader
+from hf_mt3.rolls.formats import FORMATS
+from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
@@ -76,11 +72,9 @@ class HarmonicModel(RollModel):
 
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__(config)
-        self.parts: Any
-        if config.is_legacy:
-            self.pitched, self.drums, self.parts = legacy.networks(config)
-        else:
-            self.pitched, self.drums, self.parts = PitchNetwork(config), DrumNetwork(config), NoteClassifier(config)
+        architecture = ARCHITECTURES[config.format_version]
+        self.pitched, self.drums = architecture.pitch_network(config), DrumNetwork(config)
+        self.parts: Any = architecture.classifier(config)
         self.post_init()
 
     @torch.no_grad()
@@ -101,8 +95,6 @@ class HarmonicModel(RollModel):
         velocity_labels: Tensor | None = None,
         instrument_labels: Tensor | None = None,
         lane_mask: Tensor | None = None,
-        name_labels: Tensor | None = None,
-        part_labels: Tensor | None = None,
         voice_labels: Tensor | None = None,
         fine_onset_labels: Tensor | None = None,
         note_labels: Tensor | None = None,
@@ -130,67 +122,39 @@ class HarmonicModel(RollModel):
             "instrument_labels": instrument_labels,
             "lane_mask": lane_mask,
             "voice_labels": voice_labels,
+            "fine_onset_labels": fine_onset_labels,
+            "note_labels": note_labels,
+            "voice_mask": voice_mask,
         }
-        if self.config.is_legacy:
-            loss = legacy.loss(
-                self, spectra, input_features, labels | {"name_labels": name_labels, "part_labels": part_labels}
-            )
-        else:
-            labels |= {"fine_onset_labels": fine_onset_labels, "note_labels": note_labels, "voice_mask": voice_mask}
-            loss = self._loss(spectra, input_features, loudness, _completed(labels))
-        loss = loss / spectra.shape[:2].numel()
+        if self.config.onset_steps == 1:
+            labels["fine_onset_labels"] = torch.cat([onset_labels, labels["voice_labels"][..., 0]], dim=-1)[..., None]
+        loss = self._loss(spectra, input_features, loudness, labels) / spectra.shape[:2].numel()
         return HarmonicOutput(loss) if self.training else replace(self._output(spectra, loudness), loss=loss)
 
     def default_processor(self, feature_extractor: Any = None) -> HarmonicFeatureExtractor:
         return feature_extractor or HarmonicFeatureExtractor()
 
-    def probabilities(self, input_features: Tensor) -> dict[str, Tensor]:
-        """Predicts the rolls as probabilities.
-
-        Args:
-            input_features (`torch.Tensor` of shape `(batch, frames, 296, 5)`): From the feature extractor.
-
-        Returns:
-            Tensors of shape `(batch, frames, lanes, ...)`: `onsets`, `sounding`, the same two for the lead `voice`,
-            `traits`, which are the velocities, and `cells`, the pitch network's last hidden states.
-        """
-        pitched, onsets, velocities = self._lanes(self._in_working_dtype(input_features))
-        return {
-            "onsets": onsets.sigmoid(),
-            "sounding": pitched.sounding.sigmoid(),
-            "traits": velocities[..., None],
-            "cells": pitched.cells,
-            "voice": torch.stack([frame_onsets(pitched.voice[..., :-1]), pitched.voice[..., -1]], dim=-1).sigmoid(),
-        }
-
     def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
-        if self.config.is_legacy:
-            return legacy.rolls(self, input_features, **inputs)
         spectra = self._in_working_dtype(input_features)
         return self._candidate_rolls(self.pitched(spectra), self.drums(spectra), input_features, inputs.get("loudness"))
 
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
-        reader = legacy.reader if self.config.is_legacy else HarmonicReader
-        return reader(self.config, self._classify, instruments)
+        return FORMATS[self.config.format_version].reader(self.config, self._classify, instruments)
 
     def _in_working_dtype(self, features: Tensor) -> Tensor:
         device = features.device.type
         return features.to(torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else self.dtype)
 
-    def _lanes(self, spectra: Tensor) -> tuple[PitchRolls, Tensor, Tensor]:
-        """The pitch network's rolls, and the onset logits and velocities of pitches and drums together."""
-        pitched, (drum_onsets, drum_velocities) = self.pitched(spectra), self.drums(spectra)
-        onsets = frame_onsets(torch.cat([pitched.onsets, drum_onsets], dim=2))
-        return pitched, onsets, torch.cat([pitched.velocities, drum_velocities], dim=-1)
-
     def _output(self, spectra: Tensor, loudness: Tensor | None) -> HarmonicOutput:
-        pitched, onsets, velocities = self._lanes(spectra)
+        pitched, drums = self.pitched(spectra), self.drums(spectra)
+        onsets = frame_onsets(torch.cat([pitched.onsets, drums.onsets], dim=2))
+        velocities = torch.cat([pitched.velocities, drums.velocities], dim=-1)
         if loudness is not None:
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
         return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes)
 
     def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
-        classifier_learns = learns(self.parts) and labels["note_labels"] is not None
+        classifier_learns = learns(self.parts)
         pitched = self.pitched(spectra) if learns(self.pitched) or classifier_learns else None
         drums = self.drums(spectra) if learns(self.drums) or classifier_learns else None
         loss = spectra.new_zeros((), dtype=torch.float32)
@@ -199,40 +163,33 @@ class HarmonicModel(RollModel):
         if drums is not None:
             loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
-            loss = loss + self._classifier_loss(self._candidate_rolls(pitched, drums, features, loudness), labels)
+            segments = self._candidate_rolls(pitched, drums, features, loudness)
+            loss = loss + self._classifier_loss(segments, pitched.cells, labels)
         return loss
 
-    def _classifier_loss(self, segments: list[Rolls], labels: dict[str, Tensor]) -> Tensor:
+    def _classifier_loss(self, segments: list[Rolls], hidden_states: Tensor, labels: dict[str, Tensor]) -> Tensor:
         """The classifier learns from the candidates that were found, as it will get no others."""
-        loss = 0 * self.parts.head.weight.sum()  # There must be a gradient even if nothing was found.
+        loss = 0 * self.parts.pitches.weight.sum()  # There must be a gradient even if nothing was found.
+        segment_loss: Any = ARCHITECTURES[self.config.format_version].classifier_loss
         is_annotated = torch.cat([labels["lane_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
-        for rolls, notes, its_lanes in zip(segments, labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy()):
-            if found := labelled_candidates(rolls, notes, its_lanes, self.config):
-                loss = loss + losses.classifier_loss(self.parts, *(torch.from_numpy(x).to(self.device) for x in found))
+        truths = zip(labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy())
+        for rolls, states, truth in zip(segments, hidden_states, truths):
+            if found := labelled_candidates(rolls, *truth, self.config):
+                patches, attributes, targets, starts = (torch.from_numpy(array).to(self.device) for array in found)
+                patches = with_hidden_states(patches, states, starts, attributes[:, ATTRIBUTES.index("lane")].long())
+                loss = loss + segment_loss(self.parts, patches, attributes, targets)
         return loss
 
     def _candidate_rolls(
         self, pitched: PitchRolls, drums: DrumRolls, features: Tensor, loudness: Tensor | None
     ) -> list[Rolls]:
         loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
-        predicted = candidate_probabilities(pitched, drums)
-        arrays = [tensor.detach().float().cpu().numpy() for tensor in (*predicted.values(), features, loudness)]
-        return [candidate_rolls(self.config, *window) for window in zip(*arrays)]
+        version = self.config.format_version
+        predicted = ARCHITECTURES[version].probabilities(pitched, drums)
+        windows = zip(*(tensor.float().numpy(force=True) for tensor in (features, loudness, *predicted)))
+        return [FORMATS[version].rolls(self.config, *its, spectra=x, loudness=level) for x, level, *its in windows]
 
     def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:
         inputs = torch.from_numpy(patches).to(self.device, self.dtype), torch.from_numpy(attributes).to(self.device)
         with inferring(self):
             return [output[: len(patches)].cpu().numpy() for output in self.parts.probabilities(*padded_rows(*inputs))]
-
-
-def _completed(labels: dict[str, Any]) -> dict[str, Tensor]:
-    """Labels that were made for an earlier format still train the rolls."""
-    if labels["voice_mask"] is None:
-        labels["voice_mask"] = labels["lane_mask"][:, 0] * (labels["voice_labels"] is not None)
-    if labels["voice_labels"] is None:
-        labels["voice_labels"] = labels["sounding_labels"].new_zeros(*labels["sounding_labels"].shape, 2)
-    if labels["fine_onset_labels"] is None:
-        onsets = torch.cat([labels["onset_labels"], labels["voice_labels"][..., 0]], dim=-1)
-        halfway = (onsets + functional.pad(onsets, (0, 0, -1, 1))) / 2
-        labels["fine_onset_labels"] = torch.stack([onsets, halfway], dim=-1) / ONSET_STEPS
-    return labels

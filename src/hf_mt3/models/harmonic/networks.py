@@ -103,17 +103,13 @@ class DrumNetwork(nn.Module):
         return DrumRolls(outputs[..., :-1] - RARITY, outputs[..., -1].sigmoid())
 
 
-def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> dict[str, Tensor]:
-    """What `candidate_rolls` reads, and an exported graph's first stage gives."""
+def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
+    """The arrays that `candidate_rolls` reads, which are also the outputs of an exported graph's first stage."""
     pitch_traits = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
     drum_traits = functional.pad(drums.velocities[..., None], (0, len(CLASS_PROGRAMS)))
-    return {
-        "onsets": torch.cat([pitched.onsets, drums.onsets, pitched.voice[..., :-1]], dim=2).sigmoid(),
-        "sounding": pitched.sounding.sigmoid(),
-        "voice": pitched.voice[..., -1].sigmoid(),
-        "traits": torch.cat([pitch_traits, drum_traits], dim=2),
-        "cells": pitched.cells,
-    }
+    onsets = torch.cat([pitched.onsets, drums.onsets, pitched.voice[..., :-1]], dim=2).sigmoid()
+    traits = torch.cat([pitch_traits, drum_traits], dim=2)
+    return onsets, pitched.sounding.sigmoid(), pitched.voice[..., -1].sigmoid(), traits, pitched.cells
 
 
 def frame_onsets(logits: Tensor) -> Tensor:

@@ -9,16 +9,15 @@ from torch.nn import functional
 from hf_mt3.layers.note_attention import NoteAttention
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.music.instruments import FINE_DRUMS, FINE_INSTRUMENTS
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, NUM_LANES
+from hf_mt3.rolls.harmonic.layout import ALL_LANES, NUM_LANES, is_drum
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SIZE
-from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES, PATCH_SECTIONS, PATCH_SIZE
+from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES, PATCH_SECTIONS, PATCH_SIZE, USUAL_FEATURE
 from hf_mt3.rolls.rolls import NUM_PITCHES
 
 REACH_FRAMES = 160
 """A note attends no further, so what is said of it hardly depends on how a piece was cut into windows."""
 NUM_RELATIONS = 10
 _ROWS_PADDED_TO = 32
-_USUAL_FEATURE = 0.7
 _ATTACK_FRAMES = 3
 _FORCE_DECIBELS = 10
 """The unit in which the network reads and writes levels."""
@@ -53,7 +52,7 @@ class PatchEncoder(nn.Module):
 
     def forward(self, patches: Tensor, lengths: Tensor, lanes: Tensor) -> Tensor:
         harmonics, earlier, outline, rolls, cells = patches.split(self.sections, dim=-1)
-        centred = [harmonics - _USUAL_FEATURE, 2 * (harmonics - earlier), outline - _USUAL_FEATURE, rolls, cells]
+        centred = [harmonics - USUAL_FEATURE, 2 * (harmonics - earlier), outline - USUAL_FEATURE, rolls, cells]
         frames = self.frame(torch.cat(centred, dim=-1))
         frames = self.hidden((frames + (self.lanes(lanes)[:, None] + self.times.weight).to(frames.dtype)).relu()).relu()
 
@@ -92,8 +91,21 @@ class NoteClassifier(nn.Module):
         return NoteLogits(states, forces, functional.normalize(embeddings, dim=-1), instruments, drums)
 
     def probabilities(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
+        """What the reader takes: the fields of `NoteLogits`, with probabilities in place of logits."""
         states, forces, embeddings, instruments, drums = self(patches, attributes)
         return states.softmax(-1), forces, embeddings, instruments.softmax(-1), drums.softmax(-1)
+
+
+def with_hidden_states(patches: Tensor, hidden_states: Tensor, starts: Tensor, lanes: Tensor) -> Tensor:
+    """Puts the pitch network's own tensor into the patches, so that the classifier's gradient asks it to keep timbre.
+
+    `patches` is [candidates, patch frames, features], and `hidden_states` is [frames, 88, hidden size].
+    """
+    frames = starts[:, None] + starts.new_tensor(PATCH_FRAMES)
+    exists = (frames < len(hidden_states)) & ~is_drum(lanes)[:, None]
+    rows = frames.clamp_max(len(hidden_states) - 1) * NUM_PITCHES + (lanes % NUM_LANES % NUM_PITCHES)[:, None]
+    states = hidden_states.flatten(0, 1).index_select(0, rows.flatten()).unflatten(0, rows.shape)
+    return torch.cat([patches[..., :PATCH_SIZE], states.float() * exists[..., None]], dim=-1)
 
 
 def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:

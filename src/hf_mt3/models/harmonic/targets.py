@@ -45,19 +45,16 @@ def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame
     for note, lane in placed:
         velocities[max(0, int(note.onset * frame_rate)) :, lane] = note.velocity / 127
 
-    parts = cells(pitched, _player)
     fine_onsets = onsets(placed + [(note, NUM_LANES + lane) for note, lane in sung], ALL_LANES, ONSET_STEPS)
     voice = [onsets(sung, NUM_PITCHES), (cells(sung, _player) != UNKNOWN).astype(np.float32)]
     all_pitched = set(CLASS_NAMES) - {"drums"} <= set(annotated)
     lane_mask = [all_pitched] * NUM_PITCHES + ["drums" in annotated] * (NUM_LANES - NUM_PITCHES)
     return {
         "onset_labels": onsets(placed, NUM_LANES),
-        "sounding_labels": (parts != UNKNOWN).astype(np.float32),
+        "sounding_labels": (cells(pitched, _player) != UNKNOWN).astype(np.float32),
         "velocity_labels": velocities,
         "instrument_labels": cells(pitched, lambda note: CLASS_INDEX.get(note.program, UNKNOWN)),
         "lane_mask": np.array(lane_mask, np.float32),
-        "name_labels": cells(pitched, _name),
-        "part_labels": parts,
         "voice_labels": np.stack(voice, axis=-1),
         "fine_onset_labels": fine_onsets.reshape(frames, ONSET_STEPS, ALL_LANES).transpose(0, 2, 1).copy(),
         "note_labels": _note_table(placed, frame_rate, rows=4 * frames),

@@ -10,6 +10,7 @@ from transformers import initialization
 from transformers.utils import ModelOutput
 
 from hf_mt3.events.vocabulary import IGNORED
+from hf_mt3.layers.lstm import LSTM
 from hf_mt3.metre.features import FORMAT_1_FEATURES, MANNERS, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS
 from hf_mt3.models.base import TranscriptionModel
 from hf_mt3.models.metre.configuration_metre import MetreConfig
@@ -47,7 +48,7 @@ class MetreLayer(nn.Module):
         self.local_norm = nn.LayerNorm(size)
         self.local = nn.Sequential(nn.Linear(_HEARD_EVENTS * size, size), nn.ReLU(), nn.Linear(size, size))
         self.norm = nn.LayerNorm(size)
-        self.lstm = nn.LSTM(size, config.recurrent_size, batch_first=True, bidirectional=True)
+        self.lstm = LSTM(size, config.recurrent_size, batch_first=True, bidirectional=True)
         self.output = nn.Linear(2 * config.recurrent_size, size)
 
     def forward(self, events: Tensor) -> Tensor:

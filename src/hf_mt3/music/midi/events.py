@@ -11,11 +11,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hf_mt3.errors import InputError
+from hf_mt3.files import decoded
 from hf_mt3.music.notes import MAX_NOTES
 
-NOTE_OFF, NOTE_ON, CONTROLLER, PROGRAM, _PRESSURE, SYSTEM = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xF0
+NOTE_OFF, NOTE_ON, CONTROLLER, PROGRAM, _PRESSURE, PITCH_WHEEL, SYSTEM = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0, 0xF0
 _SYSTEM_ESCAPE, _META = 0xF7, 0xFF
 _TRACK_NAME, _PORT, _END_OF_TRACK, _TEMPO, _TIME_SIGNATURE, _KEY_SIGNATURE = 0x03, 0x21, 0x2F, 0x51, 0x58, 0x59
+TEXT, _INSTRUMENT_NAME, LYRIC, MARKER = 0x01, 0x04, 0x05, 0x06
+DATA_ENTRY, PARAMETER_CHOICE = 6, (100, 101)
 _SYSTEM_COMMON_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 BANK, SUSTAIN_PEDAL, ALL_SOUND_OFF, RESET_CONTROLLERS, ALL_NOTES_OFF = 0, 64, 120, 121, 123
 _TRACK_START = re.compile(rb"MTrk")
@@ -43,12 +46,18 @@ class MidiEvents:
     tempi: list[tuple[int, int]] = field(default_factory=list)
     """Ticks, with the microseconds of a quarter note."""
     time_signatures: list[tuple[int, int, int]] = field(default_factory=list)
-    key_signatures: list[tuple[int, int]] = field(default_factory=list)
-    """Ticks, with the number of sharps."""
+    key_signatures: list[tuple[int, int, bool]] = field(default_factory=list)
+    """Ticks, with the number of sharps and whether the key is minor."""
+    instrument_names: dict[int, str] = field(default_factory=dict)
+    """By track."""
+    texts: list[tuple[int, int, str]] = field(default_factory=list)
+    """Ticks, with the kind and the text of text events, lyrics and markers."""
+    with_bends: bool = False
+    """Whether the pitch wheel and the texts are kept, which notes do not need."""
     end: int = 0
 
 
-def parse_midi(data: bytes, name: str) -> MidiEvents:
+def parse_midi(data: bytes, name: str, with_bends: bool = False) -> MidiEvents:
     """Everything is in order of time, and within a tick in the file's order."""
     start = data.find(b"MThd", 0, 256)  # RIFF and MacBinary wrappers put a header first.
     if start < 0:
@@ -57,7 +66,7 @@ def parse_midi(data: bytes, name: str) -> MidiEvents:
         kind, _, division = struct.unpack_from(">HHh", data, start + 8)
         if division == 0 or (division < 0 and not division & 0xFF):
             raise InputError(f"{name}: the MIDI header gives a time resolution of zero")
-        midi = MidiEvents(division)
+        midi = MidiEvents(division, with_bends=with_bends)
         for track in _tracks(data, start + 14):
             _read_track(track, midi, name)
     except (IndexError, struct.error):
@@ -66,7 +75,7 @@ def parse_midi(data: bytes, name: str) -> MidiEvents:
         raise InputError(f"{name}: MIDI format 2 holds separate pieces; save it as format 0 or 1")
     if not midi.track_names:
         raise InputError(f"{name}: the MIDI file is cut off before its first track")
-    for timed in (midi.events, midi.tempi, midi.time_signatures, midi.key_signatures):
+    for timed in (midi.events, midi.tempi, midi.time_signatures, midi.key_signatures, midi.texts):
         timed.sort(key=lambda entry: entry[0])
     return midi
 
@@ -120,7 +129,12 @@ def _read_track(data: bytes, midi: MidiEvents, name: str) -> None:
             kind, number = status & 0xF0, data[position] & 0x7F
             is_short = kind in (PROGRAM, _PRESSURE)
             value, position = (0, position + 1) if is_short else (min(data[position + 1], 127), position + 2)
-            if kind <= NOTE_ON or kind == PROGRAM or (kind == CONTROLLER and _matters(number)):
+            if (
+                kind <= NOTE_ON
+                or kind == PROGRAM
+                or (kind == CONTROLLER and _matters(number))
+                or (midi.with_bends and kind == PITCH_WHEEL)
+            ):
                 kind = NOTE_OFF if kind == NOTE_ON and not value else kind
                 events.append(Event(tick, track, kind, 16 * port + (status & 0x0F), number, value))
         if len(events) > _MOST_EVENTS:
@@ -129,7 +143,7 @@ def _read_track(data: bytes, midi: MidiEvents, name: str) -> None:
 
 
 def _matters(controller: int) -> bool:
-    return controller in (BANK, SUSTAIN_PEDAL) or controller >= ALL_SOUND_OFF
+    return controller in (BANK, SUSTAIN_PEDAL, DATA_ENTRY, *PARAMETER_CHOICE) or controller >= ALL_SOUND_OFF
 
 
 def _system_message(data: bytes, position: int, name: str) -> tuple[int, bytes, int]:
@@ -149,13 +163,21 @@ def _system_message(data: bytes, position: int, name: str) -> tuple[int, bytes, 
 
 def _note_meta(kind: int, content: bytes, tick: int, midi: MidiEvents) -> None:
     if kind == _TRACK_NAME and not midi.track_names[-1]:
-        midi.track_names[-1] = content[:200].decode("latin-1").strip("\0 ")
+        midi.track_names[-1] = _text(content).strip()
+    elif kind == _INSTRUMENT_NAME:
+        midi.instrument_names[len(midi.track_names) - 1] = _text(content).strip()
+    elif kind in (TEXT, LYRIC, MARKER) and midi.with_bends and len(midi.texts) < MAX_NOTES:
+        midi.texts.append((tick, kind, _text(content)))
     elif kind == _TEMPO and (tempo := int.from_bytes(content[:3])) and len(content) >= 3:
         midi.tempi.append((tick, tempo))
     elif kind == _TIME_SIGNATURE and len(content) >= 2 and content[0] and content[1] < 8:
         midi.time_signatures.append((tick, content[0], 2 ** content[1]))
     elif kind == _KEY_SIGNATURE and content:
-        midi.key_signatures.append((tick, int.from_bytes(content[:1], signed=True)))
+        midi.key_signatures.append((tick, int.from_bytes(content[:1], signed=True), content[1:2] == b"\x01"))
+
+
+def _text(content: bytes) -> str:
+    return decoded(content[:1000].replace(b"\0", b""))
 
 
 def _number(data: bytes, position: int, name: str) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,12 +30,12 @@ def singing_by_name(track_name: str, instrument: int) -> int:
     return instrument if instrument == DRUMS else _SINGING_TRACKS.get(name, instrument)
 
 
-def load_midi(source: StrPath | bytes) -> MidiEvents:
+def load_midi(source: StrPath | bytes, with_bends: bool = False) -> MidiEvents:
     name = "MIDI bytes" if isinstance(source, bytes) else str(source)
     data = source if isinstance(source, bytes) else read_bytes(source, MAX_MIDI_BYTES, "MIDI files")
     if len(data) > MAX_MIDI_BYTES:
         raise InputError(f"{name}: larger than the limit of {MAX_MIDI_BYTES // 2**20} MiB for MIDI files")
-    midi = parse_midi(data, name)
+    midi = parse_midi(data, name, with_bends)
     if sum(event.kind == events.NOTE_ON for event in midi.events) > MAX_NOTES:
         raise InputError(f"{name}: has more than the limit of {MAX_NOTES:,} notes")
     return midi
@@ -50,21 +51,50 @@ def read_midi(source: StrPath | bytes, *, sustain_pedal: bool = True, relabel: R
 
 
 def notes_of_midi(midi: MidiEvents, sustain_pedal: bool = True, relabel: Relabel = singing_by_name) -> list[Note]:
-    player = _Player(midi.events, sustain_pedal)
-    for event, time in zip(midi.events, seconds_at(midi, [event.tick for event in midi.events]).tolist()):
-        player.play(event, time)
-    player.finish(float(seconds_at(midi, [midi.end])[0]))
+    return trim_overlaps(note for player in players_of(midi, sustain_pedal, relabel) for note in player.notes)
 
-    notes, taken = [], Counter[int]()
-    for (track, _, written), played in sorted(player.notes.items()):
-        if (instrument := relabel(midi.track_names[track], written)) is None:
+
+class Player(NamedTuple):
+    """The notes of one instrument on one track and channel of a file."""
+
+    track: int
+    channel: int
+    notes: list[Note]
+
+
+def players_of(midi: MidiEvents, sustain_pedal: bool, relabel: Relabel = singing_by_name) -> list[Player]:
+    """Players who share a program become its parts, but a pianist's two hands are one."""
+    synthesiser = _Synthesiser(midi.events, sustain_pedal)
+    for event, time in zip(midi.events, seconds_at(midi, [event.tick for event in midi.events]).tolist()):
+        synthesiser.play(event, time)
+    synthesiser.finish(float(seconds_at(midi, [midi.end])[0]))
+
+    players, parts = [], defaultdict[int, dict[object, int]](dict)
+    for (track, channel, written), played in sorted(synthesiser.notes.items()):
+        name, written = midi.track_names[track], singing_by_name(midi.instrument_names.get(track, ""), written)
+        if (instrument := relabel(name, written)) is None:
             continue
-        is_drum, part = instrument == DRUMS, taken[instrument] * (instrument != DRUMS)
-        taken[instrument] += 1
-        for onset, offset, pitch, velocity in played:
-            offset = onset + DRUM_SECONDS if is_drum and offset == onset else offset
-            notes.append(Note(onset, offset, pitch, velocity, instrument % DRUMS, is_drum, part))
-    return trim_overlaps(notes)
+        who = None if instrument == DRUMS else without_hand(name) if without_hand(name) != name else (track, channel)
+        is_drum, part = instrument == DRUMS, parts[instrument].setdefault(who, len(parts[instrument]))
+        notes = [
+            Note(
+                onset,
+                offset + DRUM_SECONDS * (is_drum and offset == onset),
+                pitch,
+                velocity,
+                instrument % DRUMS,
+                is_drum,
+                part,
+            )
+            for onset, offset, pitch, velocity in played
+        ]
+        players.append(Player(track, channel, notes))
+    return players
+
+
+def without_hand(track_name: str) -> str:
+    """The name of the piano, if the track is one of its hands."""
+    return re.sub(r", (right|left) hand$", "", track_name)
 
 
 def seconds_at(midi: MidiEvents, ticks: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -86,7 +116,7 @@ Key = tuple[int, int]
 """A track and a pitch."""
 
 
-class _Player:
+class _Synthesiser:
     """Plays events as a synthesiser would, and keeps the notes of each track, channel and instrument."""
 
     def __init__(self, all_events: list[Event], sustain_pedal: bool) -> None:
@@ -118,7 +148,7 @@ class _Player:
             self.programs[channel] = self.programs[track, channel] = number
         elif isinstance(value, bytes):
             self.drums.read_system_message(channel, value)
-        else:
+        elif kind == events.CONTROLLER:
             self._control(channel, number, value, time)
 
     def finish(self, end: float) -> None:

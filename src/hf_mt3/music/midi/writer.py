@@ -1,23 +1,25 @@
 """Pieces to MIDI files."""
 
+import io
 from collections.abc import Iterator, Sequence
 
 import mido
 import numpy as np
 
-from hf_mt3.errors import InputError
-from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.errors import InputError, warn
+from hf_mt3.music.chord_symbols import NO_CHORD
 from hf_mt3.music.hands import in_right_hand
-from hf_mt3.music.instruments import class_name, general_midi_program, track_name
-from hf_mt3.music.midi.drum_channels import DRUM_CHANNEL
+from hf_mt3.music.instruments import INSTRUMENT_NAMES, class_name, general_midi_program
+from hf_mt3.music.midi.channels import Route, routes
+from hf_mt3.music.midi.controls import FULL_BEND, USUAL_BEND_RANGE
+from hf_mt3.music.midi.events import SUSTAIN_PEDAL
 from hf_mt3.music.midi.tempo_map import TempoMap, tempo_map
-from hf_mt3.music.notes import Note, by_track, trim_overlaps
+from hf_mt3.music.notes import Note, by_track, sustained, trim_overlaps
 from hf_mt3.music.piece import Piece, syllable_key
 
-PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+CHORD_PREFIX, LANGUAGE_PREFIX = "Chord ", "Language "
+"""MIDI has no events for these, so they are text events in the first track."""
 _CLOCKS_PER_QUARTER = 24
-_SUSTAIN_PEDAL = 64
-_USUAL_BEND_RANGE, _FULL_BEND = 2, 8192
 _NOTE_OFF, _CONTROL, _NOTE_ON = range(3)
 """Their order within a tick, so that a repeated note ends before it restarts."""
 
@@ -25,49 +27,57 @@ Event = tuple[int, int, mido.Message | mido.MetaMessage]
 """A tick, the order within it, and the message."""
 
 
-def write_midi(piece: Piece, path: StrPath, hands: bool = False) -> None:
-    """Write format 1, with a named track for each player and the drums on channel 10.
+def midi_bytes(piece: Piece, hands: bool = False) -> bytes:
+    """A file of format 1, with a named track for each player and the drums on channel 10.
 
-    The grid becomes the tempo map and the time signatures, and every note keeps its time in seconds. From the 16th
-    pitched track on, tracks use further MIDI ports. With `hands`, a piano has a track for each.
+    The grid becomes the tempo map and the time signatures, and every note keeps its time in seconds. With `hands`, a
+    piano has a track for each.
     """
     notes = trim_overlaps(piece.notes)
     for note in notes:
         if not (0 <= note.pitch < 128 and 0 < note.velocity < 128 and 0 <= note.program < 128 and note.onset >= 0):
-            raise InputError(f"{path}: MIDI cannot hold {note}")
+            raise InputError(f"MIDI cannot hold {note}")
 
     clock = tempo_map(piece.grid, max((note.offset for note in notes), default=0.0), piece.has_exact_tempo)
     midi = mido.MidiFile(type=1, ticks_per_beat=clock.ticks_per_quarter, charset="utf-8")
     midi.tracks.append(_track(list(_conductor_events(piece, clock))))
-    for index, (name, played) in enumerate(_named_tracks(notes, hands)):
-        port, slot = divmod(index, len(PITCHED_CHANNELS))
-        port, channel = (0, DRUM_CHANNEL) if played[0].is_drum else (port, PITCHED_CHANNELS[slot])
+    named, controlled = (
+        list(_named_tracks(notes, piece, hands)),
+        {tuple(row[2:]) for row in (*piece.pedal, *piece.pitch_bends)},
+    )
+    tracks = [played for _, played in named]
+    for (name, played), route in zip(named, routes(tracks, [its[0].track in controlled for its in tracks])):
         opening = [
             mido.MetaMessage("track_name", name=name),
-            mido.MetaMessage("midi_port", port=port % 128),
-            mido.Message("program_change", channel=channel, program=general_midi_program(played[0].instrument)),
+            mido.MetaMessage("instrument_name", name=INSTRUMENT_NAMES[played[0].instrument]),
+            mido.MetaMessage("midi_port", port=route.port),
+            _program_change(played[0], route),
         ]
-        events = [
-            *_note_events(played, piece, channel, clock),
-            *_control_events(played[0].track, piece, channel, clock),
-        ]
-        midi.tracks.append(_track([(0, -1, message) for message in opening] + events))
-    with atomic_file(path) as draft:
-        midi.save(draft)
+        events: list[Event] = [(0, -1, message) for message in opening]
+        if not route.is_shared:
+            events += _control_events(played[0].track, piece, route.channel, clock)
+        elif len(_of_track(piece.pitch_bends, played[0].track)):
+            warn(f"{name} shares a MIDI channel, so its pitch bends are left out")
+        played = sustained(played, piece.pedal) if route.is_shared else played
+        midi.tracks.append(_track([*events, *_note_events(played, piece, route, clock)]))
+    midi.save(file=(file := io.BytesIO()))
+    return file.getvalue()
 
 
-def _named_tracks(notes: list[Note], hands: bool) -> Iterator[tuple[str, list[Note]]]:
+def _named_tracks(notes: list[Note], piece: Piece, hands: bool) -> Iterator[tuple[str, list[Note]]]:
     for track, played in by_track(notes).items():
         if not hands or class_name(track[0]) != "piano":
-            yield track_name(*track), played
+            yield piece.name_of(track), played
             continue
         is_right = in_right_hand(played)
         for hand, wanted in (("right", True), ("left", False)):
             if its := [note for note, right in zip(played, is_right) if right == wanted]:
-                yield f"{track_name(*track)}, {hand} hand", its
+                yield f"{piece.name_of(track)}, {hand} hand", its
 
 
 def _conductor_events(piece: Piece, clock: TempoMap) -> Iterator[Event]:
+    if piece.title:
+        yield 0, -1, mido.MetaMessage("track_name", name=piece.title)
     yield from ((tick, 0, mido.MetaMessage("set_tempo", tempo=tempo)) for tick, tempo in clock.tempi)
     for tick, signature in clock.signatures:
         click = max(1, int(_CLOCKS_PER_QUARTER * signature.beat_quarters))
@@ -77,12 +87,26 @@ def _conductor_events(piece: Piece, clock: TempoMap) -> Iterator[Event]:
         tick = clock.bar_line_near(seconds) if seconds else 0
         yield tick, 2, mido.MetaMessage("key_signature", key=key.tonic + "m" * key.is_minor)
 
+    # Even a piece without chords says so, or they would be estimated when it is read.
+    starts = {end: NO_CHORD for _, end, _ in piece.chords} | {start: label for start, _, label in piece.chords}
+    texts = [(max(0.0, time), CHORD_PREFIX + label) for time, label in sorted(starts.items())] or [
+        (0.0, CHORD_PREFIX + NO_CHORD)
+    ] * bool(piece.keys)
+    for seconds, text in texts + [(0.0, f"{LANGUAGE_PREFIX}{piece.language}")] * bool(piece.language):
+        yield int(clock.ticks(np.array(seconds))), 3, mido.MetaMessage("text", text=text)
 
-def _note_events(notes: list[Note], piece: Piece, channel: int, clock: TempoMap) -> Iterator[Event]:
+
+def _program_change(note: Note, route: Route) -> mido.Message:
+    return mido.Message("program_change", channel=route.channel, program=general_midi_program(note.instrument))
+
+
+def _note_events(notes: list[Note], piece: Piece, route: Route, clock: TempoMap) -> Iterator[Event]:
     for note, (on, off) in zip(notes, clock.ticks(np.array([(note.onset, note.offset) for note in notes])).tolist()):
         if piece.syllables and (syllable := piece.syllables.get(syllable_key(note))):
             yield on, _CONTROL, mido.MetaMessage("lyrics", text=syllable.text + " " * syllable.ends_word)
-        fields = {"channel": channel, "note": note.pitch, "skip_checks": True}
+        if route.is_shared:  # Notes that already sound keep their own program.
+            yield on, _NOTE_ON, _program_change(note, route)
+        fields = {"channel": route.channel, "note": note.pitch, "skip_checks": True}
         yield on, _NOTE_ON, mido.Message("note_on", velocity=note.velocity, **fields)
         yield max(off, on + 1), _NOTE_OFF, mido.Message("note_off", velocity=0, **fields)
 
@@ -91,15 +115,15 @@ def _control_events(track: tuple[int, int], piece: Piece, channel: int, clock: T
     def control(tick: int, number: int, value: int) -> Event:
         return tick, _CONTROL, mido.Message("control_change", channel=channel, control=number, value=value)
 
-    for down, up in clock.ticks(_of_track(piece.pedal, track)).tolist():
-        yield from (control(down, _SUSTAIN_PEDAL, 127), control(up, _SUSTAIN_PEDAL, 0))
+    for down, up in clock.ticks(_of_track(piece.pedal, track).clip(0)).tolist():
+        yield from (control(down, SUSTAIN_PEDAL, 127), control(up, SUSTAIN_PEDAL, 0))
 
     if len(bends := _of_track(piece.pitch_bends, track)):
-        seconds, semitones = bends[:, 0], bends[:, 1] / 100
-        bend_range = max(_USUAL_BEND_RANGE, int(np.ceil(np.abs(semitones).max())))
+        seconds, semitones = bends[:, 0].clip(0), bends[:, 1] / 100
+        bend_range = max(USUAL_BEND_RANGE, int(np.ceil(np.abs(semitones).max())))
         # Registered parameter 0, and then none, so that no later message changes it.
         yield from (control(0, *it) for it in ((101, 0), (100, 0), (6, bend_range), (38, 0), (101, 127), (100, 127)))
-        wheel = np.round(semitones / bend_range * _FULL_BEND).clip(-_FULL_BEND, _FULL_BEND - 1).astype(int)
+        wheel = np.round(semitones / bend_range * FULL_BEND).clip(-FULL_BEND, FULL_BEND - 1).astype(int)
         for tick, value in zip(clock.ticks(seconds).tolist(), wheel.tolist()):
             yield tick, _CONTROL, mido.Message("pitchwheel", channel=channel, pitch=value)
 

@@ -2,7 +2,8 @@
 
 from xml.etree import ElementTree
 
-from hf_mt3.music.piece import Layout, Piece
+from hf_mt3.music.layout import Layout
+from hf_mt3.music.piece import Piece
 from hf_mt3.notation.score import lay_out
 from hf_mt3.notation.xml.elements import tag
 from hf_mt3.notation.xml.part_writer import PartWriter

@@ -1,11 +1,13 @@
 """A short way to build XML. ElementTree escapes all text."""
 
+import re
 from fractions import Fraction
 from typing import Any
 from xml.etree.ElementTree import Element
 
 DIVISIONS = 96
 """Of a quarter. Every step of every time signature is a whole number of them."""
+_NOT_IN_XML = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 def tag(name: str, *content: Any, **attributes: Any) -> Element:
@@ -15,7 +17,7 @@ def tag(name: str, *content: Any, **attributes: Any) -> Element:
         if isinstance(item, Element):
             element.append(item)
         elif item is not None and item is not False:
-            element.text = "".join(filter(str.isprintable, str(item)))
+            element.text = _NOT_IN_XML.sub("", str(item))
     return element
 
 

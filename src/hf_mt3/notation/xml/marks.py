@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from hf_mt3.music.bars import Key
-from hf_mt3.music.chord_symbols import SEMITONES_IN_FIFTH, ChordSymbol
+from hf_mt3.music.bars import SEMITONES_IN_FIFTH, Key
+from hf_mt3.music.chord_symbols import QUALITIES, ChordSymbol
 from hf_mt3.music.piece import Syllable
 from hf_mt3.notation.clefs import CLEFS
 from hf_mt3.notation.instruments import Transposition
@@ -14,19 +14,6 @@ from hf_mt3.notation.timeline import Bar
 from hf_mt3.notation.xml.elements import tag
 from hf_mt3.notation.xml.values import Value
 
-_KINDS = {
-    "maj": "major",
-    "min": "minor",
-    "7": "dominant",
-    "maj7": "major-seventh",
-    "min7": "minor-seventh",
-    "sus4": "suspended-fourth",
-    "sus2": "suspended-second",
-    "dim": "diminished",
-    "hdim7": "half-diminished",
-    "dim7": "diminished-seventh",
-    "aug": "augmented",
-}
 _SYLLABIC = {(True, True): "single", (True, False): "begin", (False, False): "middle", (False, True): "end"}
 _MOST_SHARPS = 6
 
@@ -79,8 +66,8 @@ def tempo_mark(bar: Bar, tempo: float) -> Element:
 
 
 def swing_mark() -> Element:
-    sound = tag("sound", tag("swing", tag("first", 2), tag("second", 1), tag("swing-type", "eighth")))
-    return _direction(tag("words", "Swing", font_weight="bold"), "above", 1, sound)
+    """Only the word: MuseScore 3 calls a score invalid that has the `swing` element."""
+    return _direction(tag("words", "Swing", font_weight="bold"), "above", 1)
 
 
 def dynamic_mark(name: str, is_sung: bool) -> Element:
@@ -105,7 +92,16 @@ def harmony(chord: ChordSymbol | None, fifths_higher: int) -> Element:
         return tag(role, tag(f"{role}-step", letter), tag(f"{role}-alter", alteration) if alteration else None)
 
     bass = named("bass", chord.root + chord.bass) if chord.bass else None
-    return tag("harmony", named("root", chord.root), tag("kind", _KINDS[chord.quality], text=chord.suffix), bass)
+    kind = tag("kind", QUALITIES[chord.quality].musicxml_kind, text=chord.suffix)
+    return tag("harmony", named("root", chord.root), kind, bass, *map(_degree, chord.extras))
+
+
+def _degree(extra: str) -> Element:
+    """It is not printed, since the kind's text has it. MusicXML counts an added seventh from the minor one."""
+    value, is_left_out = int(extra.lstrip("*#b")), extra[0] == "*"
+    alteration = extra.count("#") - extra.count("b") + (value == 7 and not is_left_out)
+    content = tag("degree-value", value), tag("degree-alter", alteration)
+    return tag("degree", *content, tag("degree-type", "subtract" if is_left_out else "add"), print_object="no")
 
 
 def lyric(syllables: Sequence[Syllable | None]) -> list[Element]:

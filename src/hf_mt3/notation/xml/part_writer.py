@@ -1,12 +1,14 @@
 """One part: its entry in the list of parts, and its measures."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hf_mt3.music.instruments import class_name, general_midi_program
+from hf_mt3.music.instruments import INSTRUMENT_NAMES, class_name, general_midi_program
+from hf_mt3.music.midi.channels import PITCHED_CHANNELS
 from hf_mt3.music.midi.drum_channels import DRUM_CHANNEL
 from hf_mt3.music.quantizing import BEAT
 from hf_mt3.notation.clefs import clefs_by_bar
@@ -19,8 +21,6 @@ from hf_mt3.notation.timeline import Bar
 from hf_mt3.notation.xml import marks
 from hf_mt3.notation.xml.elements import DIVISIONS, duration, tag
 from hf_mt3.notation.xml.staff_writer import StaffWriter
-
-_CHANNELS = [channel + 1 for channel in range(16) if channel != DRUM_CHANNEL]
 
 Marks = dict[int, list[Element]]
 """By step."""
@@ -41,12 +41,13 @@ class PartWriter:
         self.is_drums = self.part.staves[0].is_drums
 
     def entry(self) -> Element:
-        instrument, (name, short_name) = self.part.track[0], part_names(*self.part.track, self.part.transposition)
+        instrument, own_name = self.part.track[0], self.score.piece.name_of(self.part.track)
+        name, short_name = part_names(own_name, *self.part.track, self.part.transposition)
         sounds = {
             f"{self.id}-1": (
-                name,
+                INSTRUMENT_NAMES[instrument],
                 [
-                    ("midi-channel", _CHANNELS[self.index % len(_CHANNELS)]),
+                    ("midi-channel", PITCHED_CHANNELS[self.index % len(PITCHED_CHANNELS)] + 1),
                     ("midi-program", general_midi_program(instrument) + 1),
                 ],
             )
@@ -68,7 +69,7 @@ class PartWriter:
         has_upbeat, staff_marks = bars[0].first > bars[0].line, self._marks()
         for index, bar in enumerate(bars):
             is_upbeat = has_upbeat and index == 0
-            measure = tag("measure", number=index + (not has_upbeat), implicit="yes" if is_upbeat else None)
+            measure = tag("measure", number=self.score.whole.first_bar + index, implicit="yes" if is_upbeat else None)
             measure.extend([attributes] if len(attributes := self._attributes(index)) else [])
             voices = [
                 (number, order, voice)
@@ -101,6 +102,8 @@ class PartWriter:
             attributes.append(marks.strings(self.part.tuning, len(self.writers)))
         if is_first and self.part.transposition.semitones:
             attributes.append(marks.transpose(self.part.transposition))
+        if index in self.score.rests:
+            attributes.append(tag("measure-style", tag("multiple-rest", self.score.rests[index])))
         return attributes
 
     def _marks(self) -> list[Marks]:
@@ -108,11 +111,11 @@ class PartWriter:
         score, by_staff = self.score, [defaultdict[int, list[Element]](list) for _ in self.writers]
         top, start = by_staff[0], score.bars[0].first
         if self.index == 0:
-            top[start] += [marks.swing_mark()] * score.is_swung
+            top[start] += [marks.swing_mark()] * (score.whole.swing is not None)
             for bar in score.bars:
                 top[bar.first] += [marks.tempo_mark(bar, bar.tempo)] if bar.tempo else []
-            for step, chord in {max(step, start): chord for step, chord in score.chords}.items():
-                key = next(bar.key for bar in reversed(score.bars) if bar.first <= step)
+            for step, chord in score.chords:
+                key = score.bars[bisect_right(score.bars, step, key=lambda bar: bar.first) - 1].key
                 top[step].append(
                     marks.harmony(chord, marks.written_key(key, self.part.transposition).sharps - key.sharps)
                 )

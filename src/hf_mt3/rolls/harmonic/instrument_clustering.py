@@ -43,7 +43,7 @@ class Players:
 
 def find_players(notes: np.ndarray, line_up: LineUp, settings: Settings) -> Players:
     """For `CLASSIFIED` notes, by onset."""
-    clusters = cluster_notes(notes["embedding"], settings.merge_similarity, at_least=len(line_up.required))
+    clusters = cluster_notes(notes["embedding"], settings.merge_similarity, at_least=line_up.num_required)
     clusters = drop_unsupported(notes, clusters, line_up, settings)
     clusters = merge_same_program(notes, clusters, line_up, settings.same_program_similarity)
     return Players.of(notes, clusters, line_up)
@@ -65,7 +65,7 @@ def drop_unsupported(
 
     The weakest goes first, and its notes then speak for the next best.
     """
-    clusters, fewest = sorted(clusters, key=len, reverse=True), max(1, len(line_up.required))
+    clusters, fewest = sorted(clusters, key=len, reverse=True), max(1, line_up.num_required)
     onsets, offsets = notes["onset"].copy(), notes["offset"].copy()
     at_best = settings.max_note_evidence * note_weights(onsets, offsets)
     could_stay = [it for rank, it in enumerate(clusters) if rank < fewest or at_best[it].sum() >= settings.track_cost]
@@ -106,7 +106,7 @@ def merge_same_program(
             (first, second)
             for first, second in combinations(range(len(clusters)), 2)
             if names[first] == names[second]
-            and line_up.has_no_room(
+            and line_up.is_exceeded(
                 names[first], names.count(names[first]), similarity[first, second] >= least_similarity
             )
         ]

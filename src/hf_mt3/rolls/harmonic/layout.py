@@ -1,10 +1,12 @@
 """What the axes of the harmonic model's inputs and outputs mean."""
 
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
 
 from hf_mt3.audio.harmonic_spectra import BINS_PER_SEMITONE, HOP_LENGTH, SPECTRA, harmonic_bins
+from hf_mt3.errors import InputError
 from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES
 from hf_mt3.rolls.rolls import NUM_PITCHES
 from hf_mt3.rolls.windows import Windows
@@ -46,7 +48,7 @@ def is_sung(lanes: Any) -> Any:
 
 
 class Settings(Protocol):
-    """The fields of a `HarmonicConfig` that turn rolls into notes. They are all that is tuned by hand."""
+    """The fields of a `HarmonicConfig` that turn rolls into notes. They can change without training."""
 
     onset_threshold: float
     drum_threshold: float
@@ -63,3 +65,11 @@ class Settings(Protocol):
     passage_seconds: float
     usual_velocity: int
     loud_velocity: int
+
+
+def check_settings(config: Any) -> None:
+    """People edit these in `config.json`."""
+    for name in Settings.__annotations__:
+        value = getattr(config, name, 1)
+        if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise InputError(f"{name} must be a number, not {value!r}")

@@ -15,6 +15,9 @@ PATCH_FRAMES = np.array([0, 1, 2, 3, 5, 7, 10, 13, 17, 22])
 """Counted from the onset: all of the attack, and samples of what follows."""
 ATTRIBUTES = ("onset", "length", "lane", "strength", "loudness")
 
+USUAL_FEATURE = 0.7
+"""The classifier centres the spectra on it."""
+
 _CHANGE_FRAMES = 2
 """Each frame's harmonics come with those of so many frames before, which shows what is new in them."""
 _NUM_TRAITS = 1 + len(CLASS_PROGRAMS)

@@ -49,8 +49,7 @@ class HarmonicReader(NoteReader):
         self._earlier = known[-_REMEMBERED_NOTES:].copy()
 
         (new_hits, new_notes), (hits, notes) = map(_hits_and_notes, (new, known))
-        for_drums = self._evidence(hits) if self.line_up.allows_drums else -np.inf
-        for_pitches = self._evidence(notes) if self.line_up.allowed.any() else -np.inf
+        for_drums, for_pitches = self._evidence(hits), self._evidence(notes)
         # A clip may be too short for either to reach the cost of a track. Then the clearer one is what it holds.
         enough = np.clip(max(for_drums, for_pitches), 0, self.settings.track_cost)
         found = self._pitched_notes(new_notes, notes) if len(new_notes) and for_pitches >= enough else []

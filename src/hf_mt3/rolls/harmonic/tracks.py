@@ -27,7 +27,9 @@ def assign_tracks(notes: np.ndarray, players: Players, line_up: LineUp, settings
         log_odds = np.minimum(own - likelihoods[displaced].max(1), log_odds_of(notes[displaced]))
         evidence = passage_evidence(notes["onset"][displaced], notes["offset"][displaced], log_odds, settings)
         is_section = evidence >= settings.track_cost
-        if is_section and not line_up.required and programs[player] != SINGING_VOICE:  # A second player just like this.
+        if (
+            is_section and not line_up.num_required and programs[player] != SINGING_VOICE
+        ):  # A second player just like this.
             programs.append(programs[player])
             likelihoods = np.pad(likelihoods, ((0, 0), (0, 1)), constant_values=-np.inf)
             likelihoods[displaced, -1] = own

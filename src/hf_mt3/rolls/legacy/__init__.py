@@ -1,1 +1,1 @@
-"""The readers of `harmonic` models of formats 1 and 2, which must give the notes that they always gave."""
+"""What reading a `harmonic` model of format 1 or 2 takes."""

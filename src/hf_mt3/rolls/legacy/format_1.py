@@ -6,23 +6,34 @@ from typing import Any
 import numpy as np
 
 from hf_mt3.audio.harmonic_spectra import FRAME_RATE
-from hf_mt3.music.instruments import CLASS_NAMES, CLASS_PROGRAMS, classes_of
+from hf_mt3.music.instruments import CLASS_PROGRAMS
 from hf_mt3.music.notes import DRUM_SECONDS, Note
-from hf_mt3.rolls.harmonic.layout import DRUM_PITCHES
+from hf_mt3.music.substitution import with_listed_names
+from hf_mt3.rolls.harmonic.layout import CLOSED_HI_HAT, DRUM_PITCHES, OPEN_HI_HAT
 from hf_mt3.rolls.legacy.mixtures import explaining_shares, is_played, softmax
 from hf_mt3.rolls.legacy.sampling import EvenSample
 from hf_mt3.rolls.note_tracking import NoteCandidate, NoteTracker, onset_peaks
 from hf_mt3.rolls.reader import NoteReader
-from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES
+from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, Rolls
+
+
+def rolls(config: Any, onsets: np.ndarray, sounding: np.ndarray, traits: np.ndarray, **features: np.ndarray) -> Rolls:
+    """A stroke of the hi-hat is closed or open, never both: it goes to the lane that has more evidence nearby."""
+    hats = onsets[:, [CLOSED_HI_HAT, OPEN_HI_HAT]]
+    nearby = np.stack([np.convolve(np.pad(lane, 2), np.ones(5), "valid") for lane in hats.T], axis=1)
+    onsets[:, [CLOSED_HI_HAT, OPEN_HI_HAT]] = hats.sum(1, keepdims=True) * np.eye(2)[nearby.argmax(1)]
+    loudness = features["loudness"]
+    traits[..., 0] *= (loudness / loudness.max()).clip(0.1)[:, None] ** 0.25
+    return Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), traits)
 
 
 class ClassReader(NoteReader):
     """A candidate's traits are its velocity, then the logits of its class."""
 
-    def __init__(self, config: Any, instruments: Sequence[str] | None) -> None:
+    def __init__(self, config: Any, classifier: Any, instruments: Sequence[str] | None) -> None:
         thresholds = [config.onset_threshold] * NUM_PITCHES + [config.drum_threshold] * len(DRUM_PITCHES)
         super().__init__(NoteTracker(onset_peaks(np.array(thresholds)), config.sounding_threshold), FRAME_RATE)
-        self.config, self.classes = config, classes_of(instruments or CLASS_NAMES)
+        self.config, self.instruments = config, instruments
         self.evidence, self.waiting = EvenSample[NoteCandidate](4000), list[NoteCandidate]()
 
     def hear(self, candidates: Sequence[NoteCandidate]) -> None:
@@ -44,20 +55,19 @@ class ClassReader(NoteReader):
         for candidate in self.waiting:
             onset, offset = self.seconds(candidate)
             velocity = int(np.clip(round(127 * candidate.features[0]), 1, 127))
-            if candidate.lane >= NUM_PITCHES and has_drums and "drums" in self.classes:
+            if candidate.lane >= NUM_PITCHES and has_drums:
                 pitch = DRUM_PITCHES[candidate.lane - NUM_PITCHES]
                 notes.append(Note(onset, onset + DRUM_SECONDS, pitch, velocity, is_drum=True))
             elif candidate.lane < NUM_PITCHES and prior is not None:
                 program = CLASS_PROGRAMS[int(np.argmax(candidate.features[1:] + prior))]
                 notes.append(Note(onset, offset, LOWEST_PITCH + candidate.lane, velocity, program))
         self.waiting = []
-        return notes
+        return with_listed_names(notes, self.instruments)
 
     def _class_prior(self) -> np.ndarray | None:
         """What the whole piece adds to each note's class logits; None if no pitched note can be written."""
-        allowed = np.isin(CLASS_NAMES[: len(CLASS_PROGRAMS)], self.classes)
         logits = np.array([s.features[1:] for s in self.evidence.items if s.lane < NUM_PITCHES], np.float64)
-        if not len(logits) or not allowed.any():
+        if not len(logits):
             return None
-        probabilities = softmax(np.where(allowed, logits * self.config.instrument_sharpness, -np.inf))
+        probabilities = softmax(logits * self.config.instrument_sharpness)
         return np.where(explaining_shares(probabilities, self.config.instrument_cost) > 0, 0.0, -np.inf)

@@ -17,7 +17,7 @@ def softmax(logits: np.ndarray) -> np.ndarray:
     return weights / weights.sum(-1, keepdims=True)
 
 
-def explaining_shares(probabilities: np.ndarray, cost: float, at_least: int = 1) -> np.ndarray:
+def explaining_shares(probabilities: np.ndarray, cost: float) -> np.ndarray:
     """Each player's share of the piece, from the probabilities [notes, players]. Most shares are zero.
 
     Players are dropped one at a time, for as long as the rest explain the notes nearly as well: within `cost` in mean
@@ -27,7 +27,7 @@ def explaining_shares(probabilities: np.ndarray, cost: float, at_least: int = 1)
     cost += 1 / len(probabilities)
     shares, likelihood = _fit(probabilities, probabilities.any(0))
     shares[shares < 1e-3] = 0
-    while np.count_nonzero(shares) > max(1, at_least):
+    while np.count_nonzero(shares) > 1:
         without = [_fit(probabilities, (shares > 0) & (np.arange(len(shares)) != k)) for k in np.flatnonzero(shares)]
         fewer, its_likelihood = max(without, key=lambda fit: fit[1])
         if likelihood - its_likelihood > cost:

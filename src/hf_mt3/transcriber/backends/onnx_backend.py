@@ -11,13 +11,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hf_mt3.audio.harmonic_spectra import SAMPLING_RATE, harmonic_spectra
-from hf_mt3.bundled import GRAPH_NAMES, open_graph
+from hf_mt3.bundled import open_graph
 from hf_mt3.cores import usable_threads
 from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath
+from hf_mt3.rolls.formats import FORMATS
 from hf_mt3.rolls.harmonic.layout import LIVE_WINDOWS, WINDOWS
-from hf_mt3.rolls.harmonic.onsets import candidate_rolls
-from hf_mt3.rolls.harmonic.reader import HarmonicReader
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import Rolls
 from hf_mt3.rolls.windows import Windows
@@ -38,13 +37,12 @@ class OnnxBackend(RollBackend):
         settings = json.loads(self.session.get_modelmeta().custom_metadata_map.get("config", "{}"))
         if settings.get("model_type") != "harmonic":
             raise InputError(f"{path}: not a model that `hf-mt3 export` wrote")
-        if settings["format_version"] > max(GRAPH_NAMES):
+        if settings["format_version"] > max(FORMATS):
             raise InputError(
                 f"{path}: has format {settings['format_version']}, from a newer hf_mt3; upgrade to read it"
             )
         self.config: Any = SimpleNamespace(**settings)
-        self._names = GRAPH_NAMES[settings["format_version"]]
-        self._is_legacy = settings["format_version"] < max(GRAPH_NAMES)
+        self._format = FORMATS[settings["format_version"]]
         self._least_inputs = {
             given.name: np.zeros([size if isinstance(size, int) else 1 for size in given.shape], np.float32)
             for given in self.session.get_inputs()
@@ -65,22 +63,13 @@ class OnnxBackend(RollBackend):
             yield from (window.result() for window in pending)
 
     def reader(self, options: Options) -> NoteReader:
-        if not self._is_legacy:
-            return HarmonicReader(self.config, self._classify, options.instruments)
-        from hf_mt3.rolls.legacy.format_2.reader import PartReader
-
-        return PartReader(self.config, self._classify, options.instruments)
+        return self._format.reader(self.config, self._classify, options.instruments)
 
     def window_rolls(self, waveform: np.ndarray) -> Rolls:
         spectra, loudness = harmonic_spectra(waveform)
-        outputs = self.session.run(self._names.rolls, self._least_inputs | {"spectra": spectra[None]})
-        predicted = {name: output[0] for name, output in zip(self._names.rolls, outputs)}
-        if not self._is_legacy:
-            return candidate_rolls(self.config, **predicted, spectra=spectra, loudness=loudness)
-        from hf_mt3.rolls.legacy.format_2.note_features import harmonic_rolls
-
-        return harmonic_rolls(**predicted, spectra=spectra, loudness=loudness)
+        outputs = self.session.run(self._format.roll_names, self._least_inputs | {"spectra": spectra[None]})
+        return self._format.rolls(self.config, *(output[0] for output in outputs), spectra=spectra, loudness=loudness)
 
     def _classify(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        given = dict(zip(self._names.note_inputs, inputs))
-        return self.session.run(self._names.note_outputs, self._least_inputs | given)
+        given = dict(zip(self._format.classifier_inputs, inputs))
+        return self.session.run(self._format.classifier_outputs, self._least_inputs | given)

@@ -16,7 +16,7 @@ from hf_mt3.models.token_model import TokenModel
 from hf_mt3.models.token_processor import TokenProcessor
 from hf_mt3.music.instruments import SINGING_VOICE
 from hf_mt3.music.notes import Note
-from hf_mt3.music.substitution import given_to_instruments
+from hf_mt3.music.substitution import with_listed_names
 from hf_mt3.transcriber.backends.backend import Source
 from hf_mt3.transcriber.heap import release_freed_memory
 from hf_mt3.transcriber.options import Options
@@ -81,7 +81,7 @@ class _Reader:
             renamed = {stray: SINGING_VOICE if program == voice else program for stray, program in renamed.items()}
             renamed.setdefault(voice, SINGING_VOICE)
         notes = [replace(note, program=renamed[note.program]) if note.instrument in renamed else note for note in notes]
-        return given_to_instruments(notes, self.options.instruments)
+        return with_listed_names(notes, self.options.instruments)
 
 
 class TokenBackend:
@@ -141,5 +141,5 @@ class TokenBackend:
         if options.batch_size is not None:
             arguments["batch_size"] = options.batch_size
         with held_warnings():  # Of the length limit: the readers can say where it was reached.
-            tokens = self.model.generate(features, **arguments | dict(options.generate_kwargs))
+            tokens = self.model.generate(features, **arguments | dict(options.generate_kwargs or {}))
         return tokens.cpu().reshape(len(features), self.model.config.num_channels, -1).split(counts)

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.models.harmonic.networks import PitchNetwork, PitchRolls
+from hf_mt3.models.harmonic.networks import DrumRolls, PitchNetwork, PitchRolls
 from hf_mt3.music.instruments import CLASS_PROGRAMS
 from hf_mt3.rolls.harmonic.layout import STACK_SIZE
 from hf_mt3.rolls.rolls import RARITY
@@ -18,15 +18,22 @@ class NamingPitchNetwork(PitchNetwork):
         del self.sources
         self.instruments = InstrumentHead(config)
 
-    def forward(self, spectra: Tensor, notes: Tensor | None = None) -> PitchRolls:
-        """It gives class logits only at the cells `notes`, or else at those of its own notes, and has no voice."""
+    def forward(self, spectra: Tensor) -> PitchRolls:
+        """It gives class logits only where it hears a note, and has no voice."""
         stack = self.stack(spectra)
         cells = self.encode(stack)
         onsets, sounding, velocities = self.head(cells).float().unbind(-1)
         onsets, sounding = onsets - RARITY, sounding - RARITY
-        chosen = (sounding > -1) | (onsets > -2) if notes is None else notes
+        chosen = (sounding > -1) | (onsets > -2)
         classes = self.instruments(cells, stack, spectra, chosen).float()
         return PitchRolls(onsets[..., None], sounding, velocities.sigmoid(), classes, cells[..., :0], cells)
+
+
+def probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
+    """The onsets, the sounding, and each velocity with the logits of the classes."""
+    classes = functional.pad(pitched.classes, (0, 0, 0, drums.velocities.shape[-1]))
+    traits = torch.cat([torch.cat([pitched.velocities, drums.velocities], dim=-1)[..., None], classes], dim=-1)
+    return torch.cat([pitched.onsets, drums.onsets], dim=2)[..., 0].sigmoid(), pitched.sounding.sigmoid(), traits
 
 
 class InstrumentHead(nn.Module):

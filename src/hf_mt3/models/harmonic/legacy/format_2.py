@@ -5,13 +5,16 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.layers.note_attention import NoteAttention
+from hf_mt3.models.harmonic import losses
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
+from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
 from hf_mt3.models.harmonic.note_classifier import NUM_RELATIONS, REACH_FRAMES, note_relations
+from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.instruments import FINE_INSTRUMENTS
-from hf_mt3.rolls.legacy.format_2.patches import PATCH_FRAMES, PATCH_SIZE
+from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SIZE, NEW_NOTE
+from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES
+from hf_mt3.rolls.legacy.format_2 import PATCH_SIZE, classifier_inputs
 from hf_mt3.rolls.rolls import NUM_PITCHES
-
-PLAYER_SIZE = 32
 
 
 class PartsNetwork(nn.Module):
@@ -24,16 +27,12 @@ class PartsNetwork(nn.Module):
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         self.facts = nn.Linear(3, size)
         self.attention = NoteAttention(size, config.part_layers, NUM_RELATIONS)
-        self.players = nn.Linear(size, PLAYER_SIZE)
+        self.players = nn.Linear(size, EMBEDDING_SIZE)
         self.names = nn.Linear(size, len(FINE_INSTRUMENTS))
         self.real = nn.Linear(size, 1)
 
     def forward(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """`patches` is [notes, patch frames, hidden + PATCH_SIZE], and `attributes` is as `note_attributes` gives them.
-
-        Returns unit vectors that are alike for one player's notes [notes, 32], the logits of the instruments' names
-        [notes, names], and the logit that a note really starts there [notes].
-        """
+        """Each note's embedding, the logits of its instrument, and the logit that it is a note at all."""
         onset, length, lane, strength = attributes.unbind(-1)
         timbres = self.hidden(self.timbre(patches).relu()).relu()
 
@@ -49,6 +48,24 @@ class PartsNetwork(nn.Module):
         players = functional.normalize(self.players(notes).float(), dim=-1)
         return players, self.names(notes).float(), self.real(notes).float()[:, 0]
 
-    def probabilities(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
-        """This format's reader takes the logits as they are."""
-        return self(patches, attributes)
+    probabilities = forward
+
+
+def probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
+    """As this format's graphs give them."""
+    onsets = torch.cat([pitched.onsets, drums.onsets], dim=2)[..., 0].sigmoid()
+    velocities = torch.cat([pitched.velocities, drums.velocities], dim=-1)[..., None]
+    return onsets, pitched.sounding.sigmoid(), velocities, pitched.cells, pitched.voice.sigmoid()
+
+
+def classifier_loss(classifier: PartsNetwork, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
+    rows = attributes[:, 2] < NUM_PITCHES
+    inputs = classifier_inputs(patches[rows].numpy(force=True), attributes[rows].numpy(force=True))
+    embeddings, names, real = classifier(*map(patches.new_tensor, inputs))
+    states, wanted_names, parts, _ = labels[rows].long().unbind(-1)
+    known = (parts != UNKNOWN) & (wanted_names != UNKNOWN)
+    return (
+        functional.cross_entropy(names[known], wanted_names[known], reduction="sum")
+        + losses.player_loss(embeddings[known], parts[known], losses.balancing_weights(parts[known], usual_size=16))
+        + losses.cross_entropy(real, (states == NEW_NOTE).float(), (states != UNKNOWN).float())
+    )
