@@ -7,7 +7,7 @@ from transformers import AutoFeatureExtractor, AutoModel, pipeline
 from hf_mt3 import InputError, JEPAConfig, JEPAFeatureExtractor, JEPAModel, Note
 from hf_mt3.models.jepa.masking import draw_masks
 from hf_mt3.music.instruments import CLASS_NAMES
-from hf_mt3.rolls.class_lanes import basic_pitch_rolls
+from hf_mt3.rolls.class_channels import basic_pitch_rolls
 
 
 def small(**changes):
@@ -105,5 +105,5 @@ def test_analysis_example_scores_the_embeddings_and_draws_them(tmp_path):
 def test_basic_pitchs_post_processing_bridges_a_dip_but_not_a_new_attack():
     dipping, struck_again = [0.9] * 20 + [0.4] * 5 + [0.6] * 20, [0.9] * 20 + [0.0] * 5 + [0.9] * 20
     rolls = basic_pitch_rolls(np.pad(np.array([dipping, struck_again]).T, ((5, 30), (0, 0))), threshold=0.5)
-    assert [np.flatnonzero(lane).tolist() for lane in rolls.onsets.T] == [[5], [5, 30]]
+    assert [np.flatnonzero(channel).tolist() for channel in rolls.onsets.T] == [[5], [5, 30]]
     assert rolls.sounding.sum(0).tolist() == [45, 40]

@@ -13,20 +13,22 @@ from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
 @pytest.mark.parametrize("seed", range(10))
 def test_notes_come_back_from_their_rolls_however_these_are_cut(seed):
     rng, notes = np.random.default_rng(seed), []
-    for lane in range(4):
+    for channel in range(4):
         onset = rng.uniform(0, 3)
         while onset < 400:
-            notes.append((lane, onset, onset + rng.uniform(4, 70)))
+            notes.append((channel, onset, onset + rng.uniform(4, 70)))
             onset = notes[-1][2] + rng.choice([0, rng.uniform(3, 20)])
     sounding = np.zeros((480, 4), np.float32)
-    for lane, onset, offset in notes:
-        sounding[sounding_frames(onset, offset), lane] = 1
-    rolls = Rolls(onset_roll([(onset, lane) for lane, onset, _ in notes], (480, 4)), sounding, np.ones((480, 4, 1)))
+    for channel, onset, offset in notes:
+        sounding[sounding_frames(onset, offset), channel] = 1
+    rolls = Rolls(
+        onset_roll([(onset, channel) for channel, onset, _ in notes], (480, 4)), sounding, np.ones((480, 4, 1))
+    )
 
     tracker, cuts = NoteTracker(onset_peaks(0.5), 0.5), [0, *sorted(rng.choice(range(1, 480), 9, replace=False)), 480]
     candidates = [candidate for start, end in pairwise(cuts) for candidate in tracker.push(rolls[start:end])]
     found = np.array(
-        sorted((candidate.lane, candidate.onset, candidate.offset) for candidate in candidates + tracker.finish())
+        sorted((candidate.channel, candidate.onset, candidate.offset) for candidate in candidates + tracker.finish())
     )
     np.testing.assert_allclose(found[:, :2], np.array(notes)[:, :2], atol=1e-4)
     np.testing.assert_allclose(found[:, 2], np.array(notes)[:, 2], atol=0.5)

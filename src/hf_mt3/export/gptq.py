@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from hf_mt3.models.harmonic.layers import CellLinear, Convolution
+from hf_mt3.models.harmonic.layers import Convolution, PointwiseLinear
 
 _DAMPING = 0.01
 """Keeps the weights near their values in the directions that the examples leave out."""
@@ -19,12 +19,14 @@ def round_convolutions(network: nn.Module, parts: list[nn.Module], examples: Ite
     moments: dict[Any, Any] = defaultdict(int)
 
     def observe(layer: Any, inputs: tuple[Tensor]) -> None:
-        cells = inputs[0]
+        hidden_states = inputs[0]
         if isinstance(layer, Convolution):
-            cells = torch.cat([cells.roll(layer.dilation, 1), cells, cells.roll(-layer.dilation, 1)], dim=-1)
-        moments[layer] += (cells.flatten(0, 2).T @ cells.flatten(0, 2)).double()
+            hidden_states = torch.cat(
+                [hidden_states.roll(layer.dilation, 1), hidden_states, hidden_states.roll(-layer.dilation, 1)], dim=-1
+            )
+        moments[layer] += (hidden_states.flatten(0, 2).T @ hidden_states.flatten(0, 2)).double()
 
-    layers = [layer for layer in nn.ModuleList(parts).modules() if isinstance(layer, CellLinear | Convolution)]
+    layers = [layer for layer in nn.ModuleList(parts).modules() if isinstance(layer, PointwiseLinear | Convolution)]
     hooks = [layer.register_forward_pre_hook(observe) for layer in layers]
     for example in examples:
         network(example)

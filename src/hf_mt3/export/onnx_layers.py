@@ -34,8 +34,10 @@ class _StandIn(nn.Module):
 class GroupedRecurrence(_StandIn, Recurrence):
     """The gates of all pitches at once would be the largest part of a window's memory."""
 
-    def residual(self, cells: Tensor) -> Tensor:
-        return torch.cat([Recurrence.residual(self, group) for group in cells.split(_PITCHES_AT_ONCE, dim=2)], dim=2)
+    def residual(self, hidden_states: Tensor) -> Tensor:
+        return torch.cat(
+            [Recurrence.residual(self, group) for group in hidden_states.split(_PITCHES_AT_ONCE, dim=2)], dim=2
+        )
 
 
 class PairsLastAttention(_StandIn, NoteAttention):

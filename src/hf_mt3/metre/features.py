@@ -24,7 +24,7 @@ _PULSES = (0.22 * 2 ** (np.arange(20) / 5)).astype(np.float32)
 _GAPS = np.log(0.05 * 2 ** (np.arange(8) * 0.7))
 _HARMONY_SECONDS = (0.2, 0.5, 1.0, 2.0)
 _NUM_ROLES = FIRST_DRUM + len(DRUM_CLASSES) + 1
-MANNERS = ("strict", "fermata", "pedal_down", "pedal_lifts")
+STYLES = ("strict", "fermata", "pedal_down", "pedal_lifts")
 """What the network says of the playing at each event."""
 _KEY_SECONDS = 12.0
 _CHORD_SECONDS = 0.6

@@ -21,7 +21,7 @@ _LEAST_CHANCE = 0.02
 _EARLIER_EVENTS = 14
 _SPARE_ANCHOR_EVERY = 5
 """Some unlikely events are considered too, so that a steady beat can cross a long syncopated passage."""
-_SUREST = 5.0
+_MAX_LOGIT = 5.0
 _EMPTY_BEAT = 0.7
 _PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
 _USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
@@ -32,7 +32,7 @@ _TIMING = (0.14, 0.025)
 _JUMP = (7.0, 90.0)
 """The cost of starting afresh, at any tempo and place in time."""
 _ODD_BAR = (10.0, 36.0)
-_MANNER_EVENTS = 100
+_STYLE_EVENTS = 100
 """Strictness is averaged over so many on each side, or a change of tempo would move to where it is cheapest."""
 _NEW_METRE = 7.0
 _GUIDE_OCTAVES = 0.3
@@ -63,7 +63,7 @@ class _Lattice:
     """Its anchors are the events that may be beats. Scores are [anchors, tempi, bar places]."""
 
     def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
-        logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _SUREST)
+        logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _MAX_LOGIT)
         is_likely = logits >= min(np.log(_LEAST_CHANCE), np.median(logits))
         anchors = np.flatnonzero(is_likely | (np.arange(len(logits)) % _SPARE_ANCHOR_EVERY == 0))
         self.times = events.times[anchors]
@@ -78,11 +78,11 @@ class _Lattice:
             np.diff(np.cumsum(fits, axis=0)[anchors], axis=0, prepend=0).astype(np.float32)
             for fits in (period_fits, metre_fits)
         )
-        downbeats = events.downbeats[anchors, None].clip(-_SUREST, _SUREST)
+        downbeats = events.downbeats[anchors, None].clip(-_MAX_LOGIT, _MAX_LOGIT)
         self.emissions = (
             logits[anchors, None] - np.logaddexp(0, np.where(self.places == 0, -downbeats, downbeats))
         ).astype(np.float32)
-        self.strictness = _running_mean(events.strict, _MANNER_EVENTS)[anchors]
+        self.strictness = _running_mean(events.strict, _STYLE_EVENTS)[anchors]
         self.timing, self.change, self.jump, self.odd_bar = (
             np.interp(self.strictness, (0, 1), ends) for ends in (_TIMING, _TEMPO_CHANGE, _JUMP, _ODD_BAR)
         )
@@ -118,8 +118,8 @@ class _Lattice:
         """`_moves` for several anchors. The last of each come from the anchor before, under a fermata."""
         sources = anchors[:, None] - np.append(np.arange(1, _EARLIER_EVENTS + 1), [1] * _LONGEST_HELD_BEATS)
         gaps = ((self.times[anchors, None] - self.times[sources.clip(0)])[..., None] / self.periods).astype(np.float32)
-        manner = (self.timing, self.strictness, self.jump)
-        timing, strictness, jump = (its[anchors, None, None].astype(np.float32) for its in manner)
+        style = (self.timing, self.strictness, self.jump)
+        timing, strictness, jump = (its[anchors, None, None].astype(np.float32) for its in style)
         beats = np.maximum(1, np.round(gaps))
         # In free playing the errors of successive beats add up. In strict time they do not.
         variance = np.square(timing) * np.exp((1 - strictness) * np.log(beats))  # NumPy's power is far slower.

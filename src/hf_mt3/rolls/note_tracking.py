@@ -13,16 +13,16 @@ FRAMES_BEFORE, FRAMES_AFTER = 2, 24
 _MARGINS = FRAMES_BEFORE + FRAMES_AFTER
 
 PickOnsets = Callable[[Rolls], tuple[np.ndarray, np.ndarray]]
-"""Rolls to each onset's strength [frames, lanes], which is 0 elsewhere, and to how far from its frame it lies."""
+"""Rolls to each onset's strength [frames, channels], which is 0 elsewhere, and to how far from its frame it lies."""
 Describe = Callable[[Rolls, np.ndarray, np.ndarray], Sequence[Any] | np.ndarray]
-"""Rolls, and the frames and lanes at which notes start in them, to each note's features."""
+"""Rolls, and the frames and channels at which notes start in them, to each note's features."""
 
 
 @dataclass(slots=True)
 class NoteCandidate:
-    """A note in a lane, timed in frames."""
+    """A note in a channel, timed in frames."""
 
-    lane: int
+    channel: int
     onset: float
     offset: float
     strength: float
@@ -42,20 +42,22 @@ def onset_peaks(thresholds: np.ndarray | float) -> PickOnsets:
     return pick
 
 
-def mean_traits(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> np.ndarray:
-    """The rolls' `traits`, averaged over each note's start."""
-    cells = starts[:, None] + np.arange(FRAMES_AFTER), lanes[:, None]
+def mean_velocity_and_classes(rolls: Rolls, starts: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    """The rolls' `velocities_and_classes`, averaged over each note's start."""
+    places = starts[:, None] + np.arange(FRAMES_AFTER), channels[:, None]
     # The chance that it is still this note: it has sounded throughout, and no other has started.
-    lasting = rolls.sounding[cells] * (1 - rolls.onsets[cells])
-    lasting[:, 0], lasting[:, 1] = 1, rolls.sounding[starts + 1, lanes]
+    lasting = rolls.sounding[places] * (1 - rolls.onsets[places])
+    lasting[:, 0], lasting[:, 1] = 1, rolls.sounding[starts + 1, channels]
     weights = np.cumprod(lasting, axis=1)[..., None]
-    return (weights * rolls.traits[cells]).sum(1) / weights.sum(1)
+    return (weights * rolls.velocities_and_classes[places]).sum(1) / weights.sum(1)
 
 
 class NoteTracker:
     """Finds notes in rolls that arrive piece by piece."""
 
-    def __init__(self, pick_onsets: PickOnsets, sounding_threshold: float, describe: Describe = mean_traits) -> None:
+    def __init__(
+        self, pick_onsets: PickOnsets, sounding_threshold: float, describe: Describe = mean_velocity_and_classes
+    ) -> None:
         self.pick_onsets, self.sounding_threshold, self.describe = pick_onsets, sounding_threshold, describe
         self.frame = 0
         """Every note that starts before this frame has been returned, or is in `open`."""
@@ -77,7 +79,7 @@ class NoteTracker:
         return self.push(self._pending.silence(FRAMES_AFTER + 2)) if self._pending else []
 
     def ends(self, rolls: Rolls) -> np.ndarray:
-        """[frames, lanes]: where a note would end. One frame's dip is not enough, unless nothing follows it."""
+        """[frames, channels]: where a note would end. One frame's dip is not enough, unless nothing follows it."""
         quiet = rolls.sounding < self.sounding_threshold
         return quiet & np.vstack([quiet[1:], quiet[-1:]])
 
@@ -90,20 +92,22 @@ class NoteTracker:
     def _scan(self, rolls: Rolls, count: int) -> Iterator[NoteCandidate]:
         first, origin = FRAMES_BEFORE, self.frame - FRAMES_BEFORE
         strengths, shifts = self.pick_onsets(rolls)
-        lanes, frames = np.nonzero(strengths[first : first + count].T)
-        features = iter(self.describe(rolls, first + frames, lanes))
+        channels, frames = np.nonzero(strengths[first : first + count].T)
+        features = iter(self.describe(rolls, first + frames, channels))
         ends = self.ends(rolls)
 
-        for lane in sorted({*lanes.tolist(), *self.open}):
-            starts = (first + frames[lanes == lane]).tolist()
+        for channel in sorted({*channels.tolist(), *self.open}):
+            starts = (first + frames[channels == channel]).tolist()
             for start, limit in zip([None, *starts], [*starts, first + count]):
                 if start is not None:
-                    onset = origin + start + float(shifts[start, lane])
-                    if lane in self.open:
-                        self.open[lane].offset = onset
-                        yield self.open.pop(lane)
-                    self.open[lane] = NoteCandidate(lane, onset, np.inf, float(strengths[start, lane]), next(features))
+                    onset = origin + start + float(shifts[start, channel])
+                    if channel in self.open:
+                        self.open[channel].offset = onset
+                        yield self.open.pop(channel)
+                    self.open[channel] = NoteCandidate(
+                        channel, onset, np.inf, float(strengths[start, channel]), next(features)
+                    )
                 search = first if start is None else start + 1
-                if lane in self.open and (silent := ends[search:limit, lane].nonzero()[0]).size:
-                    self.open[lane].offset = origin + search + float(silent[0])
-                    yield self.open.pop(lane)
+                if channel in self.open and (silent := ends[search:limit, channel].nonzero()[0]).size:
+                    self.open[channel].offset = origin + search + float(silent[0])
+                    yield self.open.pop(channel)

@@ -1,6 +1,6 @@
 """Piano rolls, for every model that predicts frames.
 
-A roll is [frames, lanes]. What a lane means (a pitch, a drum, a pitch of one instrument) is the model's business.
+A roll is [frames, channels]. What a channel means (a pitch, a drum, a pitch of one instrument) is the model's business.
 """
 
 from collections.abc import Callable, Iterable
@@ -15,12 +15,12 @@ RARITY = 4.0
 
 
 def onset_roll(onsets: Iterable[tuple[float, int]], shape: tuple[int, int]) -> np.ndarray:
-    """From (frame, lane) pairs. Each onset is shared between two frames, so that their centre gives its exact time."""
+    """From (frame, channel) pairs. Each onset is shared between two frames, so that their centre gives its exact time."""
     roll = np.zeros(shape, np.float32)
-    for frame, lane in onsets:
+    for frame, channel in onsets:
         for nearby in (int(np.floor(frame)), int(np.floor(frame)) + 1):
             if 0 <= nearby < shape[0]:
-                roll[nearby, lane] = max(roll[nearby, lane], 1 - abs(frame - nearby))
+                roll[nearby, channel] = max(roll[nearby, channel], 1 - abs(frame - nearby))
     return roll
 
 
@@ -34,11 +34,11 @@ class Rolls:
     """A model's predictions for some frames."""
 
     onsets: np.ndarray
-    """[frames, lanes]: the probability that a note starts."""
+    """[frames, channels]: the probability that a note starts."""
     sounding: np.ndarray
-    """[frames, lanes]: the probability that one sounds."""
-    traits: np.ndarray
-    """[frames, lanes, any]: whatever else the model says of a note, such as its velocity."""
+    """[frames, channels]: the probability that one sounds."""
+    velocities_and_classes: np.ndarray
+    """[frames, channels, any]: whatever else the model says of a note, such as its velocity."""
     extras: dict[str, np.ndarray] = field(default_factory=dict)
     """Any further arrays whose first axis is the frames."""
 
@@ -56,8 +56,8 @@ class Rolls:
 
     def _combined(self, function: Callable[..., np.ndarray], *others: "Rolls") -> "Rolls":
         every = (self, *others)
-        onsets, sounding, traits = (
-            function(*(getattr(rolls, name) for rolls in every)) for name in ("onsets", "sounding", "traits")
+        onsets, sounding, velocities_and_classes = (
+            function(*(getattr(rolls, name) for rolls in every)) for name in ("onsets", "sounding", "velocities_and_classes")
         )
         extras = {name: function(*(rolls.extras[name] for rolls in every)) for name in self.extras}
-        return Rolls(onsets, sounding, traits, extras)
+        return Rolls(onsets, sounding, velocities_and_classes, extras)

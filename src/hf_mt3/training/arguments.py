@@ -1,4 +1,7 @@
-"""The command line of `examples/train.py`: a recipe's name, and a flag for each of its settings."""
+"""The command line of `examples/train.py`: a recipe's name, and a flag for each of its settings.
+
+`HfArgumentParser` fills in defaults, and so cannot say which flags were given to override the recipe.
+"""
 
 import argparse
 from collections.abc import Sequence

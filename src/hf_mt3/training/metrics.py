@@ -43,13 +43,13 @@ def roll_metrics(predictions: Any, labels: Any) -> Metrics:
 
 
 def _notes_in(onsets: np.ndarray, sounding: np.ndarray) -> list[Note]:
-    """Of [segments, frames, lanes], laid end to end."""
+    """Of [segments, frames, channels], laid end to end."""
     onsets, sounding = (roll.reshape(-1, roll.shape[-1]) for roll in (onsets, sounding))
     tracker = NoteTracker(onset_peaks(_ROLL_THRESHOLD), _ROLL_THRESHOLD)
     rolls = Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), onsets[..., None])
     pitches = [*range(LOWEST_PITCH, LOWEST_PITCH + NUM_PITCHES), *DRUM_PITCHES]
     return [
-        Note(1 + s.onset / FRAME_RATE, 1 + s.offset / FRAME_RATE, pitches[s.lane], is_drum=s.lane >= NUM_PITCHES)
+        Note(1 + s.onset / FRAME_RATE, 1 + s.offset / FRAME_RATE, pitches[s.channel], is_drum=s.channel >= NUM_PITCHES)
         for s in tracker.push(rolls) + tracker.finish()
     ]
 

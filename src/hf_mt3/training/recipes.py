@@ -1,80 +1,77 @@
 """Every training setting, and the named recipes that fill them in."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from hf_mt3.errors import InputError
+from hf_mt3.settings import option
 
 _LORA_TARGETS = ("query", "key", "value", "gate", "linear", "output", "expand", "contract")
-
-
-def _setting(default: Any, help: str) -> Any:
-    return field(default=default, metadata={"help": help})
 
 
 @dataclass(frozen=True)
 class Recipe:
     """Each field is also a flag of `examples/train.py`."""
 
-    data: tuple[str, ...] = _setting((), "corpora to train on: FOLDER, CORPUS:FOLDER or hub:NAME")
-    output_dir: str = _setting("", "gets the model and its checkpoint; a run that is already there is resumed")
-    validation_data: tuple[str, ...] = _setting((), "corpora to score on, in place of the data's validation split")
-    conventions: Literal["auto", "sounding", "mt3", "yourmt3"] = _setting(
+    data: tuple[str, ...] = option((), "corpora to train on: FOLDER, CORPUS:FOLDER or hub:NAME")
+    output_dir: str = option("", "gets the model and its checkpoint; a run that is already there is resumed")
+    validation_data: tuple[str, ...] = option((), "corpora to score on, in place of the data's validation split")
+    conventions: Literal["auto", "sounding", "mt3", "yourmt3"] = option(
         "auto", "how public corpora are labelled; auto is as the model was trained before"
     )
-    skip_bad_files: bool = _setting(False, "warn of pieces that cannot be used, and train on the rest")
-    sounds: str = _setting("", "for a harmonic model: a sound library, with which MIDI files in --data are played")
-    recorded_share: float = _setting(0.25, "with --sounds: the share of each batch that has real recordings in it")
+    skip_bad_files: bool = option(False, "warn of pieces that cannot be used, and train on the rest")
+    sounds: str = option("", "for a harmonic model: a sound library, with which MIDI files in --data are played")
+    recorded_share: float = option(0.25, "with --sounds: the share of each batch that has real recordings in it")
 
-    model: str = _setting("", "start from this folder, Hub repository or published name")
-    preset: str = _setting("", "start from random weights in this architecture")
-    config: tuple[str, ...] = _setting((), "changes to the model's configuration, as NAME=VALUE")
-    freeze: tuple[str, ...] = _setting((), "parts of the model that do not learn, such as encoder")
-    lora_rank: int = _setting(0, "train LoRA adapters of this rank, and merge them at the end")
-    lora_targets: tuple[str, ...] = _setting(_LORA_TARGETS, "the layers that get adapters, by their last name")
-    lora_whole: tuple[str, ...] = _setting((), "parts that learn whole beside the adapters, such as a new memory")
-    gradient_checkpointing: bool = _setting(False, "recompute activations, to save memory")
+    model: str = option("", "start from this folder, Hub repository or published name")
+    preset: str = option("", "start from random weights in this architecture")
+    config: tuple[str, ...] = option((), "changes to the model's configuration, as NAME=VALUE")
+    freeze: tuple[str, ...] = option((), "parts of the model that do not learn, such as encoder")
+    lora_rank: int = option(0, "train LoRA adapters of this rank, and merge them at the end")
+    lora_targets: tuple[str, ...] = option(_LORA_TARGETS, "the layers that get adapters, by their last name")
+    lora_whole: tuple[str, ...] = option((), "parts that learn whole beside the adapters, such as a new memory")
+    gradient_checkpointing: bool = option(False, "recompute activations, to save memory")
 
-    max_steps: int = _setting(0, "optimiser steps; without it, --epochs decides")
-    epochs: float = _setting(0.0, "passes over the data's duration")
-    batch_size: int = _setting(8, "segments for each process and forward pass")
-    consecutive_segments: bool = _setting(False, "a batch is one stretch of one piece")
-    gradient_accumulation_steps: int = _setting(1, "forward passes for each optimiser step")
-    optimizer: Literal["adamw", "adamwscale", "adafactor", "muon"] = _setting("adamw", "the optimiser")
-    learning_rate: float = _setting(1e-3, "the highest learning rate")
-    warmup_steps: float = _setting(0.0, "steps of linear warm-up; below 1, a share of all steps")
-    warmup_from: float = _setting(0.01, "the first rate, as a share of the highest")
-    decay_fraction: float = _setting(1.0, "the share of the steps after warm-up that the cosine takes; 0 for none")
-    decay_to: float = _setting(0.0, "the last rate, as a share of the highest")
-    weight_decay: float = _setting(0.0, "decoupled weight decay")
-    max_grad_norm: float = _setting(1.0, "the gradient's norm is clipped to this; 0 for no clipping")
-    ema_decay: float = _setting(0.0, "the model that is saved is a moving average of the weights, with this decay")
-    mixed_precision: Literal["auto", "no", "bf16", "fp16"] = _setting("auto", "auto is bf16 where the device has it")
+    max_steps: int = option(0, "optimiser steps; without it, --epochs decides")
+    epochs: float = option(0.0, "passes over the data's duration")
+    batch_size: int = option(8, "segments for each process and forward pass")
+    consecutive_segments: bool = option(False, "a batch is one stretch of one piece")
+    gradient_accumulation_steps: int = option(1, "forward passes for each optimiser step")
+    optimizer: Literal["adamw", "adamwscale", "adafactor", "muon"] = option("adamw", "the optimiser")
+    learning_rate: float = option(1e-3, "the highest learning rate")
+    warmup_steps: float = option(0.0, "steps of linear warm-up; below 1, a share of all steps")
+    warmup_from: float = option(0.01, "the first rate, as a share of the highest")
+    decay_fraction: float = option(1.0, "the share of the steps after warm-up that the cosine takes; 0 for none")
+    decay_to: float = option(0.0, "the last rate, as a share of the highest")
+    weight_decay: float = option(0.0, "decoupled weight decay")
+    max_grad_norm: float = option(1.0, "the gradient's norm is clipped to this; 0 for no clipping")
+    ema_decay: float = option(0.0, "the model that is saved is a moving average of the weights, with this decay")
+    mixed_precision: Literal["auto", "no", "bf16", "fp16"] = option("auto", "auto is bf16 where the device has it")
 
-    sampling_temperature: float = _setting(1.0, "1 draws corpora by their numbers of pieces; more evens them out")
-    corpus_weights: tuple[str, ...] = _setting((), "CORPUS=WEIGHT; used if every corpus has one")
-    keep_stem_probability: float = _setting(1.0, "intra-stem augmentation: the chance that a stem stays")
-    max_extra_segments: int = _setting(0, "cross-dataset augmentation: segments whose stems may be mixed in")
-    mix_probability: float = _setting(1.0, "the share of segments that get cross-dataset augmentation")
-    pitch_shift: int = _setting(0, "transpose by up to this many semitones, with a phase vocoder")
-    speed_shift: int = _setting(0, "transpose by up to this many semitones, by playing faster or slower")
-    equaliser_decibels: float = _setting(0.0, "the spread of each stem's random level and equaliser")
-    rehearsal: float = _setting(0.0, "for a harmonic model: synthesised segments that are added for each of the data's")
-    shuffle_tokens: bool = _setting(False, "write simultaneous notes in a random order")
-    memory_hops: int = _setting(1, "the memory is one of this many earlier segments")
-    memory_dropout: float = _setting(0.0, "the chance that the memory leaves an instrument out")
+    sampling_temperature: float = option(1.0, "1 draws corpora by their numbers of pieces; more evens them out")
+    corpus_weights: tuple[str, ...] = option((), "CORPUS=WEIGHT; used if every corpus has one")
+    keep_stem_probability: float = option(1.0, "intra-stem augmentation: the chance that a stem stays")
+    max_extra_segments: int = option(0, "cross-dataset augmentation: segments whose stems may be mixed in")
+    mix_probability: float = option(1.0, "the share of segments that get cross-dataset augmentation")
+    pitch_shift: int = option(0, "transpose by up to this many semitones, with a phase vocoder")
+    speed_shift: int = option(0, "transpose by up to this many semitones, by playing faster or slower")
+    equaliser_decibels: float = option(0.0, "the spread of each stem's random level and equaliser")
+    rehearsal: float = option(0.0, "for a harmonic model: synthesised segments that are added for each of the data's")
+    shuffle_tokens: bool = option(False, "write simultaneous notes in a random order")
+    memory_hops: int = option(1, "the memory is one of this many earlier segments")
+    memory_dropout: float = option(0.0, "the chance that the memory leaves an instrument out")
 
-    seed: int = _setting(0, "decides the initial weights, the segments and the dropout")
-    workers: int = _setting(0, "processes that prepare batches")
-    log_steps: int = _setting(20, "steps between reports of the loss")
-    save_steps: int = _setting(500, "steps between checkpoints")
-    eval_steps: int = _setting(2000, "steps between validations; there is always one at the end")
-    eval_pieces: int = _setting(20, "validation pieces, of which the first minute is scored")
-    choose_thresholds: bool = _setting(False, "for a harmonic model: choose them on the validation data, at the end")
-    export_graph: bool = _setting(False, "for a harmonic model: also write its int8 graph, model.onnx")
-    report_to: tuple[str, ...] = _setting((), "Accelerate trackers, such as tensorboard or wandb")
-    push_to_hub: str = _setting("", "upload the result, with a model card, to this repository")
-    hub_private_repo: bool | None = _setting(None, "make it private, if it is new; by default, as the Hub decides")
+    seed: int = option(0, "decides the initial weights, the segments and the dropout")
+    workers: int = option(0, "processes that prepare batches")
+    log_steps: int = option(20, "steps between reports of the loss")
+    save_steps: int = option(500, "steps between checkpoints")
+    eval_steps: int = option(2000, "steps between validations; there is always one at the end")
+    eval_pieces: int = option(20, "validation pieces, of which the first minute is scored")
+    choose_thresholds: bool = option(False, "for a harmonic model: choose them on the validation data, at the end")
+    export_graph: bool = option(False, "for a harmonic model: also write its int8 graph, model.onnx")
+    report_to: tuple[str, ...] = option((), "Accelerate trackers, such as tensorboard or wandb")
+    push_to_hub: str = option("", "upload the result, with a model card, to this repository")
+    hub_private_repo: bool | None = option(None, "make it private, if it is new; by default, as the Hub decides")
 
 
 def named_weights(recipe: Recipe, names: list[str]) -> list[float] | None:

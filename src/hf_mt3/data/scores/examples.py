@@ -50,7 +50,7 @@ def metre_example(score: Barred, rng: Generator) -> dict[str, np.ndarray | int] 
     pedal_lifts = np.zeros(len(times), bool)
     pedal_lifts[np.abs(times[:, None] - lifts[lifts < times[-1]]).argmin(0)] = True
     pedal = np.where(performance.rings_as_written, IGNORED, [pedal_is_down, pedal_lifts])
-    manner = np.stack([np.full(len(times), performance.is_strict), is_held, *pedal], axis=1)
+    style = np.stack([np.full(len(times), performance.is_strict), is_held, *pedal], axis=1)
 
     def padded(values: np.ndarray, value: float = IGNORED) -> np.ndarray:
         return np.concatenate([values, np.full((EVENTS - len(values), *values.shape[1:]), value, values.dtype)])
@@ -64,5 +64,5 @@ def metre_example(score: Barred, rng: Generator) -> dict[str, np.ndarray | int] 
         "period_labels": padded(periods.astype(np.float32)[known]),
         "metre_labels": padded(metres[within][known]),
         "key_labels": score.key,
-        "manner_labels": padded(manner.astype(np.int64)[known]),
+        "style_labels": padded(style.astype(np.int64)[known]),
     }

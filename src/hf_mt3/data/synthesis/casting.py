@@ -10,7 +10,7 @@ from hf_mt3.data.synthesis.drums import play_drums
 from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.morphing import Morph, draw_morph
-from hf_mt3.data.synthesis.player import draw_manner, play
+from hf_mt3.data.synthesis.player import draw_style, play
 from hf_mt3.data.synthesis.speech_voice import SpeechSinger
 from hf_mt3.data.synthesis.timbres import invent_timbre
 from hf_mt3.data.synthesis.voice import Singer, sing
@@ -46,12 +46,12 @@ def _played_as(
         (pick(rng, recorded) if recorded and rng.random() < recorded_share else invent_timbre(program, rng), weight)
         for weight in pick(rng, ((1.0,), (1.0,), (1.0,), (1.0,), (1.0, rng.uniform(0.2, 1))))
     ]
-    manner = draw_manner(program, rng)
+    style = draw_style(program, rng)
     if len(single_line(part)) < len(part):  # No one slides or swings a whole chord.
-        manner = replace(manner, slide=0.0, bend=0.0, vibrato=min(manner.vibrato, 0.35))
+        style = replace(style, slide=0.0, bend=0.0, vibrato=min(style.vibrato, 0.35))
     morph = _morph_for(program, timbres[0][0], part, library, rng) if rng.random() < _MORPH_CHANCE else None
-    manner = replace(manner, contour=morph.contour if morph else None)
-    waveform, heard = play(part, timbres, manner, tuning, length, rng)
+    style = replace(style, contour=morph.contour if morph else None)
+    waveform, heard = play(part, timbres, style, tuning, length, rng)
     return filtered(waveform, morph.spectral_envelope) if morph else waveform, heard
 
 

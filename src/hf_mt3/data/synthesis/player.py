@@ -28,7 +28,7 @@ _SAMPLER_CHANCE = 0.25
 
 
 @dataclass(frozen=True)
-class Manner:
+class PlayingStyle:
     """How one player plays. Pitches are in semitones and times in seconds."""
 
     sustains: bool
@@ -51,29 +51,29 @@ class Manner:
     """A further gain from each note's onset on, at `CONTROL_RATE`."""
 
 
-def draw_manner(program: int, rng: Generator) -> Manner:
+def draw_style(program: int, rng: Generator) -> PlayingStyle:
     """A player's, or a sampler's. Without the second, a model takes every steady tone for an organ or a synthesiser."""
-    manner = _players_manner(program, rng)
-    return Manner(manner.sustains, manner.release, manner.size) if rng.random() < _SAMPLER_CHANCE else manner
+    style = _players_style(program, rng)
+    return PlayingStyle(style.sustains, style.release, style.size) if rng.random() < _SAMPLER_CHANCE else style
 
 
-def _players_manner(program: int, rng: Generator) -> Manner:
+def _players_style(program: int, rng: Generator) -> PlayingStyle:
     family, size = class_name(program), pick(rng, (0, 0, 0, -1, 1, -2, 2, -3, 3))
     if family in ("piano", "chromatic_percussion") or program in (45, 46, 47):
-        return Manner(False, log_uniform(rng, 0.02, 0.09 if family == "piano" else 0.3), size, intonation=0.015)
+        return PlayingStyle(False, log_uniform(rng, 0.02, 0.09 if family == "piano" else 0.3), size, intonation=0.015)
     if family in ("guitar", "bass", "other"):
         vibrato, slur = pick(rng, (0, 0, 0.15)) * rng.random(), pick(rng, (0, 0.1, 0.25))
         sustains, release = program in (29, 30, 38, 39), log_uniform(rng, 0.01, 0.06)
         bend = pick(rng, (0, 0, 0.2, 0.6)) * (program in (25, 26, 27, 29, 30))
-        return Manner(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02, bend=bend)
+        return PlayingStyle(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02, bend=bend)
     if family in ("organ", "synth_lead"):
-        manner = Manner(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
-        return _extravagant(manner, rng) if family == "synth_lead" and rng.random() < 0.6 else manner
+        style = PlayingStyle(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
+        return _extravagant(style, rng) if family == "synth_lead" and rng.random() < 0.6 else style
     if family == "synth_pad" or program in range(48, 56):
-        return Manner(
+        return PlayingStyle(
             True, log_uniform(rng, 0.04, 0.25), size, 0.02, swell=rng.uniform(0, 0.2), slur=pick(rng, (0, 0.5))
         )
-    manner = Manner(
+    style = PlayingStyle(
         sustains=True,
         release=log_uniform(rng, 0.015, 0.1),
         size=size,
@@ -84,18 +84,23 @@ def _players_manner(program: int, rng: Generator) -> Manner:
         glide=rng.uniform(0, 0.05) if family == "strings" or program == 57 else 0.008,
         tremolo=rng.uniform(0, 0.6) if family == "pipe" else pick(rng, (0, 0.3)) * rng.random(),
     )
-    return _extravagant(manner, rng) if rng.random() < 0.12 else manner
+    return _extravagant(style, rng) if rng.random() < 0.12 else style
 
 
-def _extravagant(manner: Manner, rng: Generator) -> Manner:
+def _extravagant(style: PlayingStyle, rng: Generator) -> PlayingStyle:
     """With a vibrato of up to a semitone to each side, or with slides."""
     if rng.random() < 0.4:
-        return replace(manner, vibrato=rng.uniform(0.4, 1.1))
-    return replace(manner, slur=0.9, slide=rng.uniform(0.3, 0.9))
+        return replace(style, vibrato=rng.uniform(0.4, 1.1))
+    return replace(style, slur=0.9, slide=rng.uniform(0.3, 0.9))
 
 
 def play(
-    notes: list[Note], timbres: list[tuple[Timbre, float]], manner: Manner, tuning: float, length: int, rng: Generator
+    notes: list[Note],
+    timbres: list[tuple[Timbre, float]],
+    style: PlayingStyle,
+    tuning: float,
+    length: int,
+    rng: Generator,
 ) -> tuple[np.ndarray, list[Note]]:
     """The waveform of weighted `timbres` playing together, and the notes as they can be heard in it.
 
@@ -105,47 +110,47 @@ def play(
     vibrato_rate, dynamic_range = rng.uniform(3.6, 7), rng.uniform(1.5, 2.2)
     # An echo within one period changes the harmonics' balance alike at every pitch, as the place of plucking does.
     echo_periods, echo = rng.uniform(0.08, 0.5), np.float32(pick(rng, (0, 1)) * rng.uniform(-0.4, 0.4))
-    leaps, slides = _slurs(notes, manner, rng)
+    leaps, slides = _slurs(notes, style, rng)
     for note, leap, slide, next_slide in zip(notes, leaps, slides, [*slides[1:], 0.0]):
         # A slide starts early, so that the note's onset is where its pitch arrives.
         held = min(note.offset, length / RATE) - note.onset + slide - next_slide
-        time = np.arange(int((max(held, 0) + 5 * manner.release) * CONTROL_RATE) + 2) / CONTROL_RATE
+        time = np.arange(int((max(held, 0) + 5 * style.release) * CONTROL_RATE) + 2) / CONTROL_RATE
         swing = _vibrato(time, vibrato_rate, rng)
-        pitch = note.pitch + tuning + _pitch_curve(time, leap, slide, manner, rng) + manner.vibrato * swing
-        envelope = _envelope(time, held, bool(leap), manner, rng) * np.exp(manner.tremolo * swing)
-        if held > 0.3 and rng.random() < manner.bend:
+        pitch = note.pitch + tuning + _pitch_curve(time, leap, slide, style, rng) + style.vibrato * swing
+        envelope = _envelope(time, held, bool(leap), style, rng) * np.exp(style.tremolo * swing)
+        if held > 0.3 and rng.random() < style.bend:
             pitch = pitch + _bend(time, held, rng)
-        if manner.contour is not None and not leap:
-            envelope *= manner.contour.take(np.arange(len(time)), mode="clip")
+        if style.contour is not None and not leap:
+            envelope *= style.contour.take(np.arange(len(time)), mode="clip")
         envelope = to_audio_rate(envelope * (note.velocity / 100) ** dynamic_range)
-        skip = rng.uniform(0.08, 0.35 if manner.sustains else 0.12) if leap else 0.0
+        skip = rng.uniform(0.08, 0.35 if style.sustains else 0.12) if leap else 0.0
 
         sound, audible = np.zeros(len(envelope), np.float32), 0.0
         for timbre, weight in timbres:
-            sample = timbre(int(np.clip(note.pitch + manner.size, 0, 127)), note.velocity)
+            sample = timbre(int(np.clip(note.pitch + style.size, 0, 127)), note.velocity)
             if len(sample.waveform) > 64 and abs(sample.pitch - note.pitch) <= 9:
-                read = _read(sample, pitch, skip, manner.sustains)
+                read = _read(sample, pitch, skip, style.sustains)
                 sound[: len(read)] += weight * read
                 audible = max(audible, len(read) / RATE)
         if audible:
             if echo and (delay := round(echo_periods * RATE / float(hertz(note.pitch)))):
                 sound[delay:] += echo * sound[:-delay]
-            if manner.tremolo:
-                sound += _overtones(sound, note.pitch) * to_audio_rate(np.expm1(1.5 * manner.tremolo * swing))
+            if style.tremolo:
+                sound += _overtones(sound, note.pitch) * to_audio_rate(np.expm1(1.5 * style.tremolo * swing))
             sound *= envelope
-            add_at(track, note.onset - slide - (_rise_time(sound) if manner.glide and manner.swell else 0), sound)
+            add_at(track, note.onset - slide - (_rise_time(sound) if style.glide and style.swell else 0), sound)
             heard.append(replace(note, offset=note.onset + max(0.03, min(held, audible) - slide)))
     return track, heard
 
 
-def _slurs(notes: list[Note], manner: Manner, rng: Generator) -> tuple[list[int], list[float]]:
+def _slurs(notes: list[Note], style: PlayingStyle, rng: Generator) -> tuple[list[int], list[float]]:
     """For each note, how far above it the note lies that it is slurred from, and the seconds that it slides."""
     leaps, slides = [0] * len(notes), [0.0] * len(notes)
     for index, (previous, note) in enumerate(pairwise(notes), 1):
         leap = previous.pitch - note.pitch
-        if abs(note.onset - previous.offset) < 0.04 and rng.random() < manner.slur:
-            leaps[index] = leap if manner.sustains or abs(leap) < 4 else 0
-        if 0 < abs(leaps[index]) <= 9 and rng.random() < manner.slide:
+        if abs(note.onset - previous.offset) < 0.04 and rng.random() < style.slur:
+            leaps[index] = leap if style.sustains or abs(leap) < 4 else 0
+        if 0 < abs(leaps[index]) <= 9 and rng.random() < style.slide:
             slides[index] = min(rng.uniform(0.06, 0.9), 0.5 * (previous.offset - previous.onset))
     return leaps, slides
 
@@ -166,15 +171,15 @@ def _vibrato(time: np.ndarray, rate: float, rng: Generator) -> np.ndarray:
     return depth * np.sin(2 * np.pi * rate * rng.uniform(0.9, 1.1) * time + rng.uniform(0, 7))
 
 
-def _pitch_curve(time: np.ndarray, leap: int, slide: float, manner: Manner, rng: Generator) -> np.ndarray:
-    curve = np.full(len(time), rng.normal(0, manner.intonation))
-    if manner.swell:
-        curve += 0.5 * manner.intonation * wander(rng, len(time), 0.25 * CONTROL_RATE)
-        curve += rng.normal(-1, 1.5) * manner.intonation * np.exp(-time / 0.04)
+def _pitch_curve(time: np.ndarray, leap: int, slide: float, style: PlayingStyle, rng: Generator) -> np.ndarray:
+    curve = np.full(len(time), rng.normal(0, style.intonation))
+    if style.swell:
+        curve += 0.5 * style.intonation * wander(rng, len(time), 0.25 * CONTROL_RATE)
+        curve += rng.normal(-1, 1.5) * style.intonation * np.exp(-time / 0.04)
     if slide:
         curve += leap * np.maximum(0, 1 - time / (slide + 0.02))
-    elif leap and manner.glide:
-        curve += np.clip(leap, -3, 3) * np.exp(-time / (manner.glide * rng.uniform(0.1, 1) + 1e-3))
+    elif leap and style.glide:
+        curve += np.clip(leap, -3, 3) * np.exp(-time / (style.glide * rng.uniform(0.1, 1) + 1e-3))
     return curve
 
 
@@ -185,12 +190,12 @@ def _bend(time: np.ndarray, held: float, rng: Generator) -> np.ndarray:
     return pick(rng, (1, 2, 2)) * np.clip(np.minimum(time - start, release + seconds - time) / seconds, 0, 1)
 
 
-def _envelope(time: np.ndarray, held: float, slurred: bool, manner: Manner, rng: Generator) -> np.ndarray:
-    envelope = np.exp(-np.maximum(0, time - held) / manner.release)
+def _envelope(time: np.ndarray, held: float, slurred: bool, style: PlayingStyle, rng: Generator) -> np.ndarray:
+    envelope = np.exp(-np.maximum(0, time - held) / style.release)
     if slurred:
-        envelope *= np.minimum(1, time / (rng.uniform(0.01, 0.06) if manner.sustains else 0.008))
-    if manner.swell:
-        envelope *= np.exp(manner.swell * wander(rng, len(time), rng.uniform(0.3, 1) * CONTROL_RATE))
+        envelope *= np.minimum(1, time / (rng.uniform(0.01, 0.06) if style.sustains else 0.008))
+    if style.swell:
+        envelope *= np.exp(style.swell * wander(rng, len(time), rng.uniform(0.3, 1) * CONTROL_RATE))
         envelope *= np.minimum(1, 0.2 + time / log_uniform(rng, 0.005, 0.12))
     envelope[-1] = 0
     return envelope

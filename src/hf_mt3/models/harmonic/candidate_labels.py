@@ -7,7 +7,7 @@ import numpy as np
 
 from hf_mt3.models.harmonic.targets import NOTE_COLUMNS, UNKNOWN
 from hf_mt3.music.instruments import FINE_INDEX, INSTRUMENT_CLASSES
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, ONSET_STEPS, Settings, is_drum, is_sung
+from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, ONSET_STEPS, Settings, is_drum, is_sung
 from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.note_features import classifier_inputs
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
@@ -21,7 +21,7 @@ NOT_SUNG = -1
 """In place of an instrument, where only the singing is labelled."""
 VOICES = [FINE_INDEX[program] for program in INSTRUMENT_CLASSES["singing"]]
 
-_ONSET, _OFFSET, _LANE, _NAME = map(NOTE_COLUMNS.index, ("onset", "offset", "lane", "name"))
+_ONSET, _OFFSET, _CHANNEL, _NAME = map(NOTE_COLUMNS.index, ("onset", "offset", "channel", "name"))
 _MOST_CANDIDATES = 640
 """An untrained network finds thousands, and attention costs the square of their number."""
 
@@ -38,28 +38,28 @@ class LabelledCandidates(NamedTuple):
 def labelled_candidates(
     rolls: Rolls, notes: np.ndarray, is_annotated: np.ndarray, settings: Settings
 ) -> LabelledCandidates | None:
-    """For one segment. `notes` is its `note_labels`, and `is_annotated` says which lanes have all their notes."""
+    """For one segment. `notes` is its `note_labels`, and `is_annotated` says which channels have all their notes."""
     tracker = candidate_tracker(settings)
     candidates = sorted(tracker.push(rolls) + tracker.finish(), key=lambda found: found.onset)[:_MOST_CANDIDATES]
     if not candidates:
         return None
 
-    by_lane = defaultdict(list)
+    by_channel = defaultdict(list)
     for index, candidate in enumerate(candidates):
-        by_lane[candidate.lane].append(index)
+        by_channel[candidate.channel].append(index)
     labels = np.full((len(candidates), 4), UNKNOWN, np.int16)
-    for lane, indices in by_lane.items():
-        playable = notes[np.isin(notes[:, _NAME], VOICES)] if is_sung(lane) else notes
-        true = playable[playable[:, _LANE] == lane % NUM_LANES]
-        states, matches = _match([candidates[index] for index in indices], true, lane)
+    for channel, indices in by_channel.items():
+        playable = notes[np.isin(notes[:, _NAME], VOICES)] if is_sung(channel) else notes
+        true = playable[playable[:, _CHANNEL] == channel % NUM_CHANNELS]
+        states, matches = _match([candidates[index] for index in indices], true, channel)
         for index, state, match in zip(indices, states, matches):
             if match is not None:
                 labels[index] = state, *true[match, _NAME:]
-            elif is_sung(lane) and len(near := _a_key_away(candidates[index], playable)):
+            elif is_sung(channel) and len(near := _a_key_away(candidates[index], playable)):
                 labels[index] = NEW_NOTE, *near[0, _NAME:]
-            elif is_annotated[lane]:
+            elif is_annotated[channel]:
                 labels[index, 0] = NO_NOTE
-            elif is_annotated[-1] and not is_drum(lane):
+            elif is_annotated[-1] and not is_drum(channel):
                 labels[index, 1] = NOT_SUNG
     starts = np.array([candidate.onset + 0.5 / ONSET_STEPS for candidate in candidates]).astype(np.int64)
     return LabelledCandidates(*classifier_inputs(candidates), labels, starts)
@@ -72,10 +72,10 @@ def _a_key_away(candidate: NoteCandidate, sung: np.ndarray) -> np.ndarray:
     """
     overlaps = np.minimum(candidate.offset, sung[:, _OFFSET]) - np.maximum(candidate.onset, sung[:, _ONSET])
     longer = np.maximum(candidate.offset - candidate.onset, sung[:, _OFFSET] - sung[:, _ONSET])
-    return sung[(np.abs(sung[:, _LANE] - candidate.lane % NUM_LANES) == 1) & (overlaps > 0.5 * longer)]
+    return sung[(np.abs(sung[:, _CHANNEL] - candidate.channel % NUM_CHANNELS) == 1) & (overlaps > 0.5 * longer)]
 
 
-def _match(candidates: list[NoteCandidate], true: np.ndarray, lane: int) -> tuple[list[int], list[int | None]]:
+def _match(candidates: list[NoteCandidate], true: np.ndarray, channel: int) -> tuple[list[int], list[int | None]]:
     """Each candidate's state and true note: first by their onsets, and then by the note that most of it lies in."""
     states, matches = [NEW_NOTE] * len(candidates), list[int | None]([None] * len(candidates))
     onsets, offsets = np.array([(candidate.onset, candidate.offset) for candidate in candidates]).T[..., None]
@@ -83,13 +83,13 @@ def _match(candidates: list[NoteCandidate], true: np.ndarray, lane: int) -> tupl
     for _, index, note in sorted((distances[at], *at) for at in zip(*np.nonzero(distances <= ONSET_REACH))):
         if matches[index] is None and note not in begun:
             matches[index], begun[note] = note, index
-    if is_drum(lane) or not len(true):
+    if is_drum(channel) or not len(true):
         return states, matches
 
     shares = (np.minimum(offsets, true[:, _OFFSET]) - np.maximum(onsets, true[:, _ONSET])) / (offsets - onsets)
     for index, note in enumerate(shares.argmax(1).tolist()):
         if matches[index] is None and shares[index, note] >= 0.5 and begun.setdefault(note, index) <= index:
             # A sung note has no exact onset, so a late one is as good as any.
-            first_state = NEW_NOTE if is_sung(lane) else LATE_NOTE
+            first_state = NEW_NOTE if is_sung(channel) else LATE_NOTE
             matches[index], states[index] = note, first_state if begun[note] == index else CONTINUATION
     return states, matches

@@ -13,15 +13,15 @@ class HarmonicConfig(TranscriptionConfig):
     """The configuration of a `HarmonicModel`. The settings from `onset_threshold` on can change without training.
 
     Args:
-        hidden_size (`int`): Channels for each pitch and frame.
+        hidden_size (`int`): Features for each pitch and frame.
         dilations (`list[int]`): One block for each, which looks this many frames back and ahead.
-        intermediate_sizes (`list[int]`, *optional*): Channels inside each block. By default, twice `hidden_size`.
-        neighbour_size (`int`): Channels that a pitch shows to its harmonic neighbours.
-        recurrent_size (`int`): Channels in each direction of the LSTM that follows every pitch through time.
+        intermediate_sizes (`list[int]`, *optional*): Features inside each block. By default, twice `hidden_size`.
+        neighbour_size (`int`): Features that a pitch shows to its harmonic neighbours.
+        recurrent_size (`int`): Features in each direction of the LSTM that follows every pitch through time.
         recurrent_stride (`int`): That LSTM takes one step for so many frames.
-        timbre_size (`int`): Channels with which the note classifier reads each frame of a note.
-        drum_size (`int`): Channels for each frame of the drum network.
-        part_size (`int`): Channels for each note in the note classifier.
+        timbre_size (`int`): Features with which the note classifier reads each frame of a note.
+        drum_size (`int`): Features for each frame of the drum network.
+        part_size (`int`): Features for each note in the note classifier.
         part_layers (`int`): The note classifier's attention layers.
         onset_threshold (`float`): The onset probability from which a note is a candidate.
         drum_threshold (`float`): The same for a drum hit.

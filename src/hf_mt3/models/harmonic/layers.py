@@ -1,4 +1,4 @@
-"""The harmonic model's layers. Cells are [batch, frames, pitches, channels] throughout."""
+"""The harmonic model's layers. Hidden states are [batch, frames, pitches, features] throughout."""
 
 from typing import Any
 
@@ -90,83 +90,83 @@ class Convolution(nn.Module):
         self.bias = nn.Parameter(torch.empty(outputs))
         self.kernel, self.dilation, self.stride = kernel, dilation, stride
 
-    def forward(self, cells: Tensor) -> Tensor:
-        return _convolved(cells, self.weight, self.bias, self.kernel, self.dilation, self.stride)
+    def forward(self, hidden_states: Tensor) -> Tensor:
+        return _convolved(hidden_states, self.weight, self.bias, self.kernel, self.dilation, self.stride)
 
 
 class TimeConvolution(Convolution):
-    """Over a cell's own frame, and the ones that lie `dilation` frames before and after it."""
+    """A convolution over each frame and the ones that lie `dilation` frames before and after it."""
 
     def __init__(self, inputs: int, outputs: int, dilation: int) -> None:
         super().__init__(inputs, outputs, (3, 1), dilation)
 
-    def forward(self, cells: Tensor) -> Tensor:
-        if _learns_on_a_cpu(cells) and not torch.is_autocast_enabled("cpu"):
-            return _ConvolveInTime.apply(cells, self.weight, self.bias, self.dilation)
-        return super().forward(cells)
+    def forward(self, hidden_states: Tensor) -> Tensor:
+        if _learns_on_a_cpu(hidden_states) and not torch.is_autocast_enabled("cpu"):
+            return _ConvolveInTime.apply(hidden_states, self.weight, self.bias, self.dilation)
+        return super().forward(hidden_states)
 
 
 class _ConvolveInTime(torch.autograd.Function):
     """Its gradients are matrix products. With AVX2, oneDNN's own take a third of a step."""
 
     @staticmethod
-    def forward(context: Any, cells: Tensor, matrix: Tensor, bias: Tensor, dilation: int) -> Tensor:
-        context.save_for_backward(cells, matrix)
+    def forward(context: Any, hidden_states: Tensor, matrix: Tensor, bias: Tensor, dilation: int) -> Tensor:
+        context.save_for_backward(hidden_states, matrix)
         context.dilation = dilation
-        return _convolved(cells, matrix, bias, (3, 1), dilation)
+        return _convolved(hidden_states, matrix, bias, (3, 1), dilation)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
-        (cells, matrix), shift = context.saved_tensors, context.dilation * NUM_PITCHES
-        taps, inputs, outputs = matrix.chunk(3, dim=1), cells.flatten(1, 2), gradient.flatten(1, 2)
+        (hidden_states, matrix), shift = context.saved_tensors, context.dilation * NUM_PITCHES
+        taps, inputs, outputs = matrix.chunk(3, dim=1), hidden_states.flatten(1, 2), gradient.flatten(1, 2)
         earlier, later = slice(None, -shift), slice(shift, None)
         rows = ((earlier, later), (slice(None), slice(None)), (later, earlier))  # What each tap reads and writes.
 
-        for_cells, for_taps = outputs @ taps[1], [torch.zeros_like(tap) for tap in taps]
-        for segment in range(len(cells)):
+        for_states, for_taps = outputs @ taps[1], [torch.zeros_like(tap) for tap in taps]
+        for segment in range(len(hidden_states)):
             for tap, for_tap, (read, written) in zip(taps, for_taps, rows):
                 for_tap.addmm_(outputs[segment, written].T, inputs[segment, read])
                 if read != written:
-                    for_cells[segment, read].addmm_(outputs[segment, written], tap)
-        return for_cells.view_as(cells), torch.cat(for_taps, dim=1), outputs.sum((0, 1)), None
+                    for_states[segment, read].addmm_(outputs[segment, written], tap)
+        return for_states.view_as(hidden_states), torch.cat(for_taps, dim=1), outputs.sum((0, 1)), None
 
 
-class CellLinear(nn.Linear):
-    """A linear layer on cells, computed as a convolution: on a CPU, that has the faster backward pass."""
+class PointwiseLinear(nn.Linear):
+    """A linear layer that is computed as a convolution: on a CPU, that has the faster backward pass."""
 
-    def forward(self, cells: Tensor) -> Tensor:
-        return _convolved(cells, self.weight, self.bias, (1, 1))
+    def forward(self, hidden_states: Tensor) -> Tensor:
+        return _convolved(hidden_states, self.weight, self.bias, (1, 1))
 
 
 def _convolved(
-    cells: Tensor, matrix: Tensor, bias: Tensor, kernel: tuple[int, int], dilation: int = 1, stride: int = 1
+    hidden_states: Tensor, matrix: Tensor, bias: Tensor, kernel: tuple[int, int], dilation: int = 1, stride: int = 1
 ) -> Tensor:
     weight = matrix.view(len(matrix), *kernel, -1).permute(0, 3, 1, 2)
     padding = kernel[0] // 2 * dilation, kernel[1] // 2
-    images = functional.conv2d(cells.permute(0, 3, 1, 2), weight, bias, (1, stride), padding, (dilation, 1))
+    images = functional.conv2d(hidden_states.permute(0, 3, 1, 2), weight, bias, (1, stride), padding, (dilation, 1))
     return images.permute(0, 2, 3, 1)
 
 
 class HarmonicBlock(nn.Module):
-    """Each cell hears its own past and future, the pitches that share harmonics with it, and the frame as a whole."""
+    """Mixes each pitch with its own past and future, the pitches that share harmonics with it, and the whole frame."""
 
     def __init__(self, config: HarmonicConfig, dilation: int, intermediate_size: int) -> None:
         super().__init__()
         size, narrow = config.hidden_size, config.neighbour_size
         self.norm = nn.LayerNorm(size)
         self.time = TimeConvolution(size, intermediate_size, dilation)
-        self.shown = CellLinear(size, 2 * narrow)
+        self.shown = PointwiseLinear(size, 2 * narrow)
         self.gather = NeighbourGathering()
-        self.neighbours = CellLinear((len(NEIGHBOURS) + 1) * narrow, intermediate_size)
-        self.output = CellLinear(intermediate_size, size)
+        self.neighbours = PointwiseLinear((len(NEIGHBOURS) + 1) * narrow, intermediate_size)
+        self.output = PointwiseLinear(intermediate_size, size)
 
-    def forward(self, cells: Tensor) -> Tensor:
-        normed = self.norm(cells)
+    def forward(self, hidden_states: Tensor) -> Tensor:
+        normed = self.norm(hidden_states)
         to_neighbours, to_frame = self.shown(normed).chunk(2, dim=-1)
         frame = to_frame.amax(2, keepdim=True)
         heard = self.gather(torch.cat([to_neighbours, torch.zeros_like(frame), frame], dim=2))
         # Convolutions return views, and changing one in place would cost the backward pass several copies.
-        return cells + self.output((self.time(normed) + self.neighbours(heard)).relu_())
+        return hidden_states + self.output((self.time(normed) + self.neighbours(heard)).relu_())
 
 
 class Recurrence(nn.Module):
@@ -179,12 +179,12 @@ class Recurrence(nn.Module):
         self.lstm = LSTM(size, recurrent_size, bidirectional=True)
         self.output = nn.Linear(2 * recurrent_size, size)
 
-    def forward(self, cells: Tensor) -> Tensor:
+    def forward(self, hidden_states: Tensor) -> Tensor:
         if self.stride == 1:
-            return cells + self.residual(cells)
-        frame_steps = torch.arange(cells.shape[1], device=cells.device) // self.stride
-        return cells + self.residual(cells[:, :: self.stride]).index_select(1, frame_steps)
+            return hidden_states + self.residual(hidden_states)
+        frame_steps = torch.arange(hidden_states.shape[1], device=hidden_states.device) // self.stride
+        return hidden_states + self.residual(hidden_states[:, :: self.stride]).index_select(1, frame_steps)
 
-    def residual(self, cells: Tensor) -> Tensor:
-        states = self.lstm(self.norm(cells).transpose(0, 1).flatten(1, 2))[0]
-        return self.output(states).unflatten(1, (cells.shape[0], -1)).transpose(0, 1)
+    def residual(self, hidden_states: Tensor) -> Tensor:
+        states = self.lstm(self.norm(hidden_states).transpose(0, 1).flatten(1, 2))[0]
+        return self.output(states).unflatten(1, (hidden_states.shape[0], -1)).transpose(0, 1)

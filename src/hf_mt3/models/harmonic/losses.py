@@ -9,7 +9,7 @@ from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
 from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits, padded_rows
 from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.notes import DECIBELS_PER_DECADE
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, is_drum
+from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, is_drum
 from hf_mt3.rolls.harmonic.line_up import SAME_CLASS
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SHARPNESS, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES
@@ -23,14 +23,14 @@ _STATE_WEIGHT = 1.0
 _NAME_WEIGHT = 0.4
 _PLAYER_WEIGHT = 1.5
 _DRUM_WEIGHT = 0.15
-_FORCE_WEIGHT = 0.05
+_VELOCITY_DB_WEIGHT = 0.05
 _USUAL_CANDIDATES, _MOST_SEGMENT_WEIGHT = 220, 4
 _LATE_NOTE_WORTH = 0.35
 """A note at the wrong time is a mistake too, but a smaller one than a gap."""
 
 
 def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
-    mask, voice_mask = labels["lane_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
+    mask, voice_mask = labels["channel_mask"][:, None, :NUM_PITCHES], labels["voice_mask"][:, None, None]
     loss = (
         _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES))
         + sounding_loss(rolls.sounding, labels["sounding_labels"], mask)
@@ -38,7 +38,7 @@ def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
     )
     if not rolls.voice.numel():
         return loss
-    sung_onsets = labels["fine_onset_labels"][:, :, NUM_LANES:]
+    sung_onsets = labels["fine_onset_labels"][:, :, NUM_CHANNELS:]
     return (
         loss
         + _VOICE_ONSET_WEIGHT * onset_loss(rolls.voice[..., :-1], sung_onsets, voice_mask[..., None])
@@ -47,7 +47,7 @@ def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
 
 
 def drum_loss(rolls: DrumRolls, labels: dict[str, Tensor]) -> Tensor:
-    return _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES, NUM_LANES))
+    return _onset_and_velocity_loss(rolls.onsets, rolls.velocities, labels, slice(NUM_PITCHES, NUM_CHANNELS))
 
 
 def onset_loss(logits: Tensor, labels: Tensor, mask: Tensor) -> Tensor:
@@ -73,7 +73,7 @@ def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
 def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
     """For one segment's `LabelledCandidates`."""
     logits = NoteLogits(*(rows[: len(labels)] for rows in classifier(*padded_rows(patches, attributes))))
-    is_hit = is_drum(attributes[:, ATTRIBUTES.index("lane")])
+    is_hit = is_drum(attributes[:, ATTRIBUTES.index("channel")])
     states, names, parts, velocities = labels.long().unbind(-1)
     is_matched = parts != UNKNOWN
     notes, hits, new = is_matched & ~is_hit, is_matched & is_hit, states == NEW_NOTE
@@ -86,7 +86,7 @@ def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Ten
         + _NAME_WEIGHT * (_name_loss(logits.instruments[notes], names[notes], weights) - (1.001 - sung).log().sum())
         + _PLAYER_WEIGHT * player_loss(logits.embeddings[notes], parts[notes], weights)
         + _DRUM_WEIGHT * functional.cross_entropy(logits.drums[hits], names[hits], reduction="sum")
-        + _FORCE_WEIGHT * _force_loss(logits.forces[new], velocities[new], parts[new])
+        + _VELOCITY_DB_WEIGHT * _velocity_db_loss(logits.velocity_db[new], velocities[new], parts[new])
     )
 
 
@@ -107,10 +107,12 @@ def cross_entropy(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
     return functional.binary_cross_entropy_with_logits(logits, labels, weights, reduction="sum")
 
 
-def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[str, Tensor], lanes: slice) -> Tensor:
-    mask = labels["lane_mask"][:, None, lanes, None]
-    timing = onset_loss(onsets, labels["fine_onset_labels"][:, :, lanes], mask)
-    return timing + velocity_loss(velocities, *(labels[f"{name}_labels"][..., lanes] for name in ("velocity", "onset")))
+def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[str, Tensor], channels: slice) -> Tensor:
+    mask = labels["channel_mask"][:, None, channels, None]
+    timing = onset_loss(onsets, labels["fine_onset_labels"][:, :, channels], mask)
+    return timing + velocity_loss(
+        velocities, *(labels[f"{name}_labels"][..., channels] for name in ("velocity", "onset"))
+    )
 
 
 def _state_loss(logits: Tensor, states: Tensor) -> Tensor:
@@ -129,9 +131,9 @@ def _name_loss(logits: Tensor, names: Tensor, weights: Tensor) -> Tensor:
     return (errors * weights).sum()
 
 
-def _force_loss(forces: Tensor, velocities: Tensor, parts: Tensor) -> Tensor:
+def _velocity_db_loss(velocity_db: Tensor, velocities: Tensor, parts: Tensor) -> Tensor:
     """A part's level in the mix says little of its velocities, so mostly the differences within it count."""
-    errors = forces - DECIBELS_PER_DECADE * (velocities.clamp_min(1) / 127).log10()
+    errors = velocity_db - DECIBELS_PER_DECADE * (velocities.clamp_min(1) / 127).log10()
     same_part = (parts[:, None] == parts).float()
     part_means = (same_part * errors).sum(1) / same_part.sum(1)
     within, between = errors - part_means, part_means - errors.sum() / max(1, len(errors))

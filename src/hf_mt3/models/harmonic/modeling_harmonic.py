@@ -34,7 +34,7 @@ from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
 @dataclass
 class HarmonicOutput(ModelOutput):
-    """Lanes are the 88 pitches from A0 up, then kick, snare, closed hi-hat, open hi-hat, toms and cymbals.
+    """Channels are the 88 pitches from A0 up, then kick, snare, closed hi-hat, open hi-hat, toms and cymbals.
 
     Args:
         loss (`torch.Tensor`, *optional*): The mean over the frames, if labels were given.
@@ -94,7 +94,7 @@ class HarmonicModel(RollModel):
         sounding_labels: Tensor | None = None,
         velocity_labels: Tensor | None = None,
         instrument_labels: Tensor | None = None,
-        lane_mask: Tensor | None = None,
+        channel_mask: Tensor | None = None,
         voice_labels: Tensor | None = None,
         fine_onset_labels: Tensor | None = None,
         note_labels: Tensor | None = None,
@@ -120,7 +120,7 @@ class HarmonicModel(RollModel):
             "sounding_labels": sounding_labels,
             "velocity_labels": velocity_labels,
             "instrument_labels": instrument_labels,
-            "lane_mask": lane_mask,
+            "channel_mask": channel_mask,
             "voice_labels": voice_labels,
             "fine_onset_labels": fine_onset_labels,
             "note_labels": note_labels,
@@ -164,19 +164,19 @@ class HarmonicModel(RollModel):
             loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
             segments = self._candidate_rolls(pitched, drums, features, loudness)
-            loss = loss + self._classifier_loss(segments, pitched.cells, labels)
+            loss = loss + self._classifier_loss(segments, pitched.hidden_states, labels)
         return loss
 
     def _classifier_loss(self, segments: list[Rolls], hidden_states: Tensor, labels: dict[str, Tensor]) -> Tensor:
         """The classifier learns from the candidates that were found, as it will get no others."""
         loss = 0 * self.parts.pitches.weight.sum()  # There must be a gradient even if nothing was found.
         segment_loss: Any = ARCHITECTURES[self.config.format_version].classifier_loss
-        is_annotated = torch.cat([labels["lane_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
+        is_annotated = torch.cat([labels["channel_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
         truths = zip(labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy())
         for rolls, states, truth in zip(segments, hidden_states, truths):
             if found := labelled_candidates(rolls, *truth, self.config):
                 patches, attributes, targets, starts = (torch.from_numpy(array).to(self.device) for array in found)
-                patches = with_hidden_states(patches, states, starts, attributes[:, ATTRIBUTES.index("lane")].long())
+                patches = with_hidden_states(patches, states, starts, attributes[:, ATTRIBUTES.index("channel")].long())
                 loss = loss + segment_loss(self.parts, patches, attributes, targets)
         return loss
 

@@ -9,14 +9,14 @@ from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
-from hf_mt3.models.harmonic.layers import CellLinear, Convolution, HarmonicBlock, HarmonicStack, Recurrence
+from hf_mt3.models.harmonic.layers import Convolution, HarmonicBlock, HarmonicStack, PointwiseLinear, Recurrence
 from hf_mt3.music.instruments import CLASS_PROGRAMS, DRUM_CLASSES
 from hf_mt3.rolls.harmonic.layout import STACK_SIZE
 from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY
 
 
 class PitchRolls(NamedTuple):
-    """Each is [batch, frames, 88], some with a further axis. All but the velocities and the cells are logits."""
+    """Each is [batch, frames, 88], some with a further axis. All but the velocities and the hidden states are logits."""
 
     onsets: Tensor
     """For each of a frame's onset steps."""
@@ -25,7 +25,7 @@ class PitchRolls(NamedTuple):
     classes: Tensor
     voice: Tensor
     """The onsets and then the sounding, of the lead voice alone."""
-    cells: Tensor
+    hidden_states: Tensor
     """The last hidden states."""
 
 
@@ -42,7 +42,7 @@ class PitchNetwork(nn.Module):
         super().__init__()
         size = config.hidden_size
         self.stack = HarmonicStack()
-        self.projection = CellLinear(STACK_SIZE, size)
+        self.projection = PointwiseLinear(STACK_SIZE, size)
         self.pitches = nn.Embedding(NUM_PITCHES, size)
         widths = config.intermediate_sizes or [2 * size] * len(config.dilations)
         blocks = zip(config.dilations, widths, strict=True)
@@ -53,27 +53,27 @@ class PitchNetwork(nn.Module):
         self.sources = SourceHead(config)
 
     def forward(self, spectra: Tensor) -> PitchRolls:
-        cells = self.encode(self.stack(spectra))
-        outputs = self.head(cells).float()
+        hidden_states = self.encode(self.stack(spectra))
+        outputs = self.head(hidden_states).float()
         notes, velocities = outputs[..., :-1] - RARITY, outputs[..., -1].sigmoid()
-        classes, voice = self.sources(cells)
+        classes, voice = self.sources(hidden_states)
         # Detached, or music that is labelled for its singer alone would teach that instruments play no notes.
-        return PitchRolls(notes[..., :-1], notes[..., -1], velocities, classes, voice + notes.detach(), cells)
+        return PitchRolls(notes[..., :-1], notes[..., -1], velocities, classes, voice + notes.detach(), hidden_states)
 
     def encode(self, stack: Tensor) -> Tensor:
         return self.blocks(self.projection(stack) + self.pitches.weight.to(stack.dtype))
 
 
 class SourceHead(nn.Module):
-    """Each cell's class, and how much less likely the lead voice is there than any note."""
+    """Gives each pitch and frame its instrument class, and how much less likely the voice is there than any note."""
 
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__()
-        self.hidden = CellLinear(config.hidden_size, config.hidden_size)
-        self.output = CellLinear(config.hidden_size, len(CLASS_PROGRAMS) + config.onset_steps + 1)
+        self.hidden = PointwiseLinear(config.hidden_size, config.hidden_size)
+        self.output = PointwiseLinear(config.hidden_size, len(CLASS_PROGRAMS) + config.onset_steps + 1)
 
-    def forward(self, cells: Tensor) -> tuple[Tensor, Tensor]:
-        classes, voice = self.output(self.hidden(cells).relu()).float().split(len(CLASS_PROGRAMS), dim=-1)
+    def forward(self, hidden_states: Tensor) -> tuple[Tensor, Tensor]:
+        classes, voice = self.output(self.hidden(hidden_states).relu()).float().split(len(CLASS_PROGRAMS), dim=-1)
         return classes, 2 * voice - RARITY
 
 
@@ -105,15 +105,21 @@ class DrumNetwork(nn.Module):
 
 def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
     """The arrays that `candidate_rolls` reads, which are also the outputs of an exported graph's first stage."""
-    pitch_traits = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
-    drum_traits = functional.pad(drums.velocities[..., None], (0, len(CLASS_PROGRAMS)))
+    of_pitches = torch.cat([pitched.velocities[..., None], pitched.classes.softmax(-1)], dim=-1)
+    of_drums = functional.pad(drums.velocities[..., None], (0, len(CLASS_PROGRAMS)))
     onsets = torch.cat([pitched.onsets, drums.onsets, pitched.voice[..., :-1]], dim=2).sigmoid()
-    traits = torch.cat([pitch_traits, drum_traits], dim=2)
-    return onsets, pitched.sounding.sigmoid(), pitched.voice[..., -1].sigmoid(), traits, pitched.cells
+    velocities_and_classes = torch.cat([of_pitches, of_drums], dim=2)
+    return (
+        onsets,
+        pitched.sounding.sigmoid(),
+        pitched.voice[..., -1].sigmoid(),
+        velocities_and_classes,
+        pitched.hidden_states,
+    )
 
 
 def frame_onsets(logits: Tensor) -> Tensor:
-    """From [batch, frames, lanes, steps]. An onset halfway between two frames is shared between them."""
+    """From [batch, frames, channels, steps]. An onset halfway between two frames is shared between them."""
     if logits.shape[-1] == 1:
         return logits[..., 0]
     on_the_frame, halfway = logits.sigmoid().unbind(-1)

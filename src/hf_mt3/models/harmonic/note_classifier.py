@@ -9,7 +9,7 @@ from torch.nn import functional
 from hf_mt3.layers.note_attention import NoteAttention
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.music.instruments import FINE_DRUMS, FINE_INSTRUMENTS
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, NUM_LANES, is_drum
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS, is_drum
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SIZE
 from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES, PATCH_SECTIONS, PATCH_SIZE, USUAL_FEATURE
 from hf_mt3.rolls.rolls import NUM_PITCHES
@@ -19,7 +19,7 @@ REACH_FRAMES = 160
 NUM_RELATIONS = 10
 _ROWS_PADDED_TO = 32
 _ATTACK_FRAMES = 3
-_FORCE_DECIBELS = 10
+_DECIBEL_SCALE = 10
 """The unit in which the network reads and writes levels."""
 _OUTPUTS = (3, 1, EMBEDDING_SIZE, len(FINE_INSTRUMENTS), len(FINE_DRUMS))
 
@@ -29,7 +29,7 @@ class NoteLogits(NamedTuple):
 
     states: Tensor
     """A new note, a continuation, or no note."""
-    forces: Tensor
+    velocity_db: Tensor
     """The velocity in decibels, up to a constant for the piece."""
     embeddings: Tensor
     """Unit vectors that are alike for one player's notes."""
@@ -44,17 +44,19 @@ class PatchEncoder(nn.Module):
         super().__init__()
         size = config.timbre_size
         self.frame = nn.Linear(PATCH_SIZE + config.hidden_size, size)
-        self.lanes = nn.Embedding(ALL_LANES, size)
+        self.lanes = nn.Embedding(ALL_CHANNELS, size)
         self.times = nn.Embedding(len(PATCH_FRAMES), size)
         self.hidden = nn.Linear(size, size)
         self.output = nn.Linear(4 * size, config.part_size)
         self.sections = [*PATCH_SECTIONS.values(), config.hidden_size]
 
-    def forward(self, patches: Tensor, lengths: Tensor, lanes: Tensor) -> Tensor:
-        harmonics, earlier, outline, rolls, cells = patches.split(self.sections, dim=-1)
-        centred = [harmonics - USUAL_FEATURE, 2 * (harmonics - earlier), outline - USUAL_FEATURE, rolls, cells]
+    def forward(self, patches: Tensor, lengths: Tensor, channels: Tensor) -> Tensor:
+        harmonics, earlier, outline, rolls, hidden_states = patches.split(self.sections, dim=-1)
+        centred = [harmonics - USUAL_FEATURE, 2 * (harmonics - earlier), outline - USUAL_FEATURE, rolls, hidden_states]
         frames = self.frame(torch.cat(centred, dim=-1))
-        frames = self.hidden((frames + (self.lanes(lanes)[:, None] + self.times.weight).to(frames.dtype)).relu()).relu()
+        frames = self.hidden(
+            (frames + (self.lanes(channels)[:, None] + self.times.weight).to(frames.dtype)).relu()
+        ).relu()
 
         offsets = torch.tensor(PATCH_FRAMES.tolist(), device=patches.device)
         within = (offsets < lengths[:, None].clamp_min(_ATTACK_FRAMES))[..., None].to(frames.dtype)
@@ -66,44 +68,44 @@ class NoteClassifier(nn.Module):
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__()
         self.patches = PatchEncoder(config)
-        self.pitches = nn.Embedding(NUM_LANES, config.part_size)
+        self.pitches = nn.Embedding(NUM_CHANNELS, config.part_size)
         self.attributes = nn.Linear(6, config.part_size)
         self.attention = NoteAttention(config.part_size, config.part_layers, NUM_RELATIONS)
         self.head = nn.Linear(config.part_size, sum(_OUTPUTS))
 
     def forward(self, patches: Tensor, attributes: Tensor) -> NoteLogits:
         """Both are as `classifier_inputs` gives them."""
-        onset, length, lane, strength, loudness = attributes.unbind(-1)
-        is_sung = (lane >= NUM_LANES).float()
-        pitch = lane - NUM_LANES * is_sung
+        onset, length, channel, strength, loudness = attributes.unbind(-1)
+        is_sung = (channel >= NUM_CHANNELS).float()
+        pitch = channel - NUM_CHANNELS * is_sung
         is_drum = (pitch >= NUM_PITCHES).float()
         near = (onset[:, None] - onset).abs() <= REACH_FRAMES
-        louder = (loudness - (near.float() * loudness).sum(1) / near.float().sum(1)) / _FORCE_DECIBELS
+        louder = (loudness - (near.float() * loudness).sum(1) / near.float().sum(1)) / _DECIBEL_SCALE
 
         scaled = [(pitch - 44) / 12, length.clamp(1, 200).log() - 2, 3 * strength - 2, louder, is_sung, is_drum]
-        notes = self.patches(patches, length, lane.long())
+        notes = self.patches(patches, length, channel.long())
         notes = notes + self.pitches(pitch.long()).to(notes.dtype)
         notes = notes + self.attributes(torch.stack(scaled, dim=-1).to(notes.dtype))
         notes = self.attention(notes, note_relations(onset, onset + length, pitch).to(notes.dtype), near)
 
-        states, forces, embeddings, instruments, drums = self.head(notes).float().split(_OUTPUTS, dim=-1)
-        forces = loudness + _FORCE_DECIBELS * forces[:, 0]
-        return NoteLogits(states, forces, functional.normalize(embeddings, dim=-1), instruments, drums)
+        states, velocity_db, embeddings, instruments, drums = self.head(notes).float().split(_OUTPUTS, dim=-1)
+        velocity_db = loudness + _DECIBEL_SCALE * velocity_db[:, 0]
+        return NoteLogits(states, velocity_db, functional.normalize(embeddings, dim=-1), instruments, drums)
 
     def probabilities(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, ...]:
         """What the reader takes: the fields of `NoteLogits`, with probabilities in place of logits."""
-        states, forces, embeddings, instruments, drums = self(patches, attributes)
-        return states.softmax(-1), forces, embeddings, instruments.softmax(-1), drums.softmax(-1)
+        states, velocity_db, embeddings, instruments, drums = self(patches, attributes)
+        return states.softmax(-1), velocity_db, embeddings, instruments.softmax(-1), drums.softmax(-1)
 
 
-def with_hidden_states(patches: Tensor, hidden_states: Tensor, starts: Tensor, lanes: Tensor) -> Tensor:
+def with_hidden_states(patches: Tensor, hidden_states: Tensor, starts: Tensor, channels: Tensor) -> Tensor:
     """Puts the pitch network's own tensor into the patches, so that the classifier's gradient asks it to keep timbre.
 
     `patches` is [candidates, patch frames, features], and `hidden_states` is [frames, 88, hidden size].
     """
     frames = starts[:, None] + starts.new_tensor(PATCH_FRAMES)
-    exists = (frames < len(hidden_states)) & ~is_drum(lanes)[:, None]
-    rows = frames.clamp_max(len(hidden_states) - 1) * NUM_PITCHES + (lanes % NUM_LANES % NUM_PITCHES)[:, None]
+    exists = (frames < len(hidden_states)) & ~is_drum(channels)[:, None]
+    rows = frames.clamp_max(len(hidden_states) - 1) * NUM_PITCHES + (channels % NUM_CHANNELS % NUM_PITCHES)[:, None]
     states = hidden_states.flatten(0, 1).index_select(0, rows.flatten()).unflatten(0, rows.shape)
     return torch.cat([patches[..., :PATCH_SIZE], states.float() * exists[..., None]], dim=-1)
 

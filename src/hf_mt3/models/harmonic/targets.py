@@ -14,49 +14,51 @@ from hf_mt3.music.instruments import (
     class_name,
 )
 from hf_mt3.music.notes import Note
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, NUM_LANES, ONSET_STEPS, drum_lane
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS, ONSET_STEPS, drum_channel
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, onset_roll, sounding_frames
 
 UNKNOWN = -100
-NOTE_COLUMNS = ("onset", "offset", "lane", "name", "part", "velocity")
+NOTE_COLUMNS = ("onset", "offset", "channel", "name", "part", "velocity")
 """Of `note_labels`. Times are in frames, and the name is an index among the fine instruments or the fine drums."""
 
 Placed = list[tuple[Note, int]]
-"""Notes with their lanes."""
+"""Notes with their channels."""
 
 
 def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, np.ndarray]:
     """The label arguments of `forward` for one segment, in which only the `annotated` classes have their notes."""
-    placed = [(note, lane) for note in sorted(notes) if (lane := _lane(note)) is not None]
-    pitched = [(note, lane) for note, lane in placed if not note.is_drum]
-    sung = [(note, lane) for note, lane in pitched if note.program == SINGING_VOICE]
+    placed = [(note, channel) for note in sorted(notes) if (channel := _channel(note)) is not None]
+    pitched = [(note, channel) for note, channel in placed if not note.is_drum]
+    sung = [(note, channel) for note, channel in pitched if note.program == SINGING_VOICE]
 
-    def onsets(these: Placed, lanes: int, steps: int = 1) -> np.ndarray:
-        return onset_roll([(note.onset * frame_rate * steps, lane) for note, lane in these], (frames * steps, lanes))
+    def onsets(these: Placed, channels: int, steps: int = 1) -> np.ndarray:
+        return onset_roll(
+            [(note.onset * frame_rate * steps, channel) for note, channel in these], (frames * steps, channels)
+        )
 
-    def cells(these: Placed, value: Callable[[Note], int]) -> np.ndarray:
-        """Where two notes share a cell, the later one has it."""
+    def roll_of(these: Placed, value: Callable[[Note], int]) -> np.ndarray:
+        """[frames, 88]: the value of each sounding note. Where two overlap, the later one counts."""
         roll = np.full((frames, NUM_PITCHES), UNKNOWN)
-        for note, lane in these:
-            roll[sounding_frames(note.onset * frame_rate, note.offset * frame_rate), lane] = value(note)
+        for note, channel in these:
+            roll[sounding_frames(note.onset * frame_rate, note.offset * frame_rate), channel] = value(note)
         return roll
 
-    velocities = np.zeros((frames, NUM_LANES), np.float32)
-    for note, lane in placed:
-        velocities[max(0, int(note.onset * frame_rate)) :, lane] = note.velocity / 127
+    velocities = np.zeros((frames, NUM_CHANNELS), np.float32)
+    for note, channel in placed:
+        velocities[max(0, int(note.onset * frame_rate)) :, channel] = note.velocity / 127
 
-    fine_onsets = onsets(placed + [(note, NUM_LANES + lane) for note, lane in sung], ALL_LANES, ONSET_STEPS)
-    voice = [onsets(sung, NUM_PITCHES), (cells(sung, _player) != UNKNOWN).astype(np.float32)]
+    fine_onsets = onsets(placed + [(note, NUM_CHANNELS + channel) for note, channel in sung], ALL_CHANNELS, ONSET_STEPS)
+    voice = [onsets(sung, NUM_PITCHES), (roll_of(sung, _player) != UNKNOWN).astype(np.float32)]
     all_pitched = set(CLASS_NAMES) - {"drums"} <= set(annotated)
-    lane_mask = [all_pitched] * NUM_PITCHES + ["drums" in annotated] * (NUM_LANES - NUM_PITCHES)
+    channel_mask = [all_pitched] * NUM_PITCHES + ["drums" in annotated] * (NUM_CHANNELS - NUM_PITCHES)
     return {
-        "onset_labels": onsets(placed, NUM_LANES),
-        "sounding_labels": (cells(pitched, _player) != UNKNOWN).astype(np.float32),
+        "onset_labels": onsets(placed, NUM_CHANNELS),
+        "sounding_labels": (roll_of(pitched, _player) != UNKNOWN).astype(np.float32),
         "velocity_labels": velocities,
-        "instrument_labels": cells(pitched, lambda note: CLASS_INDEX.get(note.program, UNKNOWN)),
-        "lane_mask": np.array(lane_mask, np.float32),
+        "instrument_labels": roll_of(pitched, lambda note: CLASS_INDEX.get(note.program, UNKNOWN)),
+        "channel_mask": np.array(channel_mask, np.float32),
         "voice_labels": np.stack(voice, axis=-1),
-        "fine_onset_labels": fine_onsets.reshape(frames, ONSET_STEPS, ALL_LANES).transpose(0, 2, 1).copy(),
+        "fine_onset_labels": fine_onsets.reshape(frames, ONSET_STEPS, ALL_CHANNELS).transpose(0, 2, 1).copy(),
         "note_labels": _note_table(placed, frame_rate, rows=4 * frames),
         "voice_mask": np.array("singing" in annotated, np.float32),
     }
@@ -64,14 +66,20 @@ def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame
 
 def _note_table(placed: Placed, frame_rate: float, rows: int) -> np.ndarray:
     table = np.full((rows, len(NOTE_COLUMNS)), UNKNOWN, np.float32)
-    for row, (note, lane) in zip(table, placed):
+    for row, (note, channel) in zip(table, placed):
         # A note that the segment cuts into starts with it, as far as anyone can hear.
         times = max(0.0, note.onset) * frame_rate, note.offset * frame_rate
-        row[:] = *times, drum_lane(note.pitch) if note.is_drum else lane, _name(note), _player(note), note.velocity
+        row[:] = (
+            *times,
+            drum_channel(note.pitch) if note.is_drum else channel,
+            _name(note),
+            _player(note),
+            note.velocity,
+        )
     return table
 
 
-def _lane(note: Note) -> int | None:
+def _channel(note: Note) -> int | None:
     if note.is_drum:
         return NUM_PITCHES + DRUM_CLASS_INDEX[note.pitch] if note.pitch in DRUM_CLASS_INDEX else None
     return note.pitch - LOWEST_PITCH if 0 <= note.pitch - LOWEST_PITCH < NUM_PITCHES else None

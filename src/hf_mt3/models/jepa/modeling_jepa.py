@@ -17,7 +17,7 @@ from hf_mt3.models.jepa.masking import GRID, draw_masks
 from hf_mt3.models.jepa.targets import NUM_CLASSES, RISE_FRAMES
 from hf_mt3.models.jepa.vit import PATCH, Encoder, Predictor, select
 from hf_mt3.models.roll_model import RollModel
-from hf_mt3.rolls.class_lanes import ClassLaneReader, basic_pitch_rolls
+from hf_mt3.rolls.class_channels import ClassChannelReader, basic_pitch_rolls
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY, Rolls
 
@@ -185,7 +185,7 @@ class JEPAModel(RollModel):
         return [basic_pitch_rolls(window, self.config.threshold) for window in probabilities]
 
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
-        return ClassLaneReader(self.classes, self.config.min_note_frames, frame_rate, instruments)
+        return ClassChannelReader(self.classes, self.config.min_note_frames, frame_rate, instruments)
 
 
 def _transcription_loss(logits: Tensor, labels: Tensor, class_mask: Tensor | None) -> Tensor:

@@ -11,14 +11,14 @@ from transformers.utils import ModelOutput
 
 from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.layers.lstm import LSTM
-from hf_mt3.metre.features import FORMAT_1_FEATURES, MANNERS, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS
+from hf_mt3.metre.features import FORMAT_1_FEATURES, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS, STYLES
 from hf_mt3.models.base import TranscriptionModel
 from hf_mt3.models.metre.configuration_metre import MetreConfig
 
 _HEARD_EVENTS = 5
 _KEY_SIZE = 32
 _PERIOD_WEIGHT, _METRE_WEIGHT, _KEY_WEIGHT = 0.2, 0.15, 0.2
-_MANNER_WEIGHTS = (0.1, 2.0, 0.3, 0.4)
+_STYLE_WEIGHTS = (0.1, 2.0, 0.3, 0.4)
 _FORMAT_1_METRES = 6
 
 
@@ -35,8 +35,8 @@ class MetreOutput(ModelOutput):
     """[batch, events, METRES]"""
     key_logits: Tensor | None = None
     """[batch, 12]: by the major key's tonic."""
-    manner_logits: Tensor | None = None
-    """[batch, events, MANNERS]"""
+    style_logits: Tensor | None = None
+    """[batch, events, STYLES]"""
 
 
 class MetreLayer(nn.Module):
@@ -79,7 +79,7 @@ class MetreModel(TranscriptionModel):
         super().__init__(config)
         size = config.hidden_size
         is_format_1 = config.format_version == 1  # It has the first of today's inputs and outputs.
-        self._outputs = [1, 1, len(PERIODS), *((_FORMAT_1_METRES, 0) if is_format_1 else (len(METRES), len(MANNERS)))]
+        self._outputs = [1, 1, len(PERIODS), *((_FORMAT_1_METRES, 0) if is_format_1 else (len(METRES), len(STYLES)))]
         self.projection = nn.Linear(FORMAT_1_FEATURES if is_format_1 else NUM_FEATURES, size)
         self.layers = nn.Sequential(*(MetreLayer(config) for _ in range(config.num_hidden_layers)), nn.LayerNorm(size))
         self.head = nn.Linear(size, sum(self._outputs))
@@ -102,7 +102,7 @@ class MetreModel(TranscriptionModel):
         period_labels: Tensor | None = None,
         metre_labels: Tensor | None = None,
         key_labels: Tensor | None = None,
-        manner_labels: Tensor | None = None,
+        style_labels: Tensor | None = None,
     ) -> MetreOutput:
         """Scores each event, which is a group of notes that start together. Any label may be -100, and is then ignored.
 
@@ -113,7 +113,7 @@ class MetreModel(TranscriptionModel):
             period_labels (`torch.Tensor`, *optional*): Places among the beat periods, which may lie between two.
             metre_labels (`torch.Tensor`, *optional*): Places among the metres.
             key_labels (`torch.Tensor`, *optional*): The tonic of the major key that has the key signature.
-            manner_labels (`torch.Tensor`, *optional*): Strict time, a fermata, the pedal down, and the pedal lifted.
+            style_labels (`torch.Tensor`, *optional*): Strict time, a fermata, the pedal down, and the pedal lifted.
 
         Returns:
             A `MetreOutput`, with the loss if there are labels.
@@ -121,13 +121,13 @@ class MetreModel(TranscriptionModel):
         if (missing := self.projection.in_features - int(input_features.shape[-1])) != 0:
             input_features = functional.pad(input_features, (0, missing))
         logits = self.head(self.layers(self.projection(input_features))).float()
-        beats, downbeats, periods, metres, manners = logits.split(self._outputs, dim=-1)
-        beats, downbeats, manners = beats[..., 0], downbeats[..., 0], manners if self._outputs[-1] else None
+        beats, downbeats, periods, metres, style_logits = logits.split(self._outputs, dim=-1)
+        beats, downbeats, style_logits = beats[..., 0], downbeats[..., 0], style_logits if self._outputs[-1] else None
         # One network reads the pitch classes from each tonic in turn, so no key is favoured.
         from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
         keys = self.key(from_each_tonic).float()[..., 0]
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:
-            return MetreOutput(None, beats, downbeats, periods, metres, keys, manners)
+            return MetreOutput(None, beats, downbeats, periods, metres, keys, style_logits)
 
         loss = _binary_loss(beats, beat_labels > 0, beat_labels != IGNORED)
         loss = loss + _binary_loss(downbeats, beat_labels == 2, beat_labels > 0)
@@ -136,10 +136,10 @@ class MetreModel(TranscriptionModel):
         metre_labels = metre_labels.masked_fill(metre_labels >= metres.shape[-1], IGNORED)
         loss = loss + _METRE_WEIGHT * functional.cross_entropy(metres.mT, metre_labels, reduction="none").mean()
         loss = loss + _KEY_WEIGHT * functional.cross_entropy(keys, key_labels, reduction="none").mean()
-        if manners is not None and manner_labels is not None:
-            for weight, logits, wanted in zip(_MANNER_WEIGHTS, manners.unbind(-1), manner_labels.unbind(-1)):
+        if style_logits is not None and style_labels is not None:
+            for weight, logits, wanted in zip(_STYLE_WEIGHTS, style_logits.unbind(-1), style_labels.unbind(-1)):
                 loss = loss + weight * _binary_loss(logits, wanted > 0, wanted != IGNORED)
-        return MetreOutput(loss, beats, downbeats, periods, metres, keys, manners)
+        return MetreOutput(loss, beats, downbeats, periods, metres, keys, style_logits)
 
     def default_processor(self, feature_extractor: Any = None) -> None:
         """It reads notes, not audio."""

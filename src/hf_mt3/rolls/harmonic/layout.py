@@ -21,9 +21,9 @@ STACK_SIZE = len(STACK_BINS) * len(SPECTRA)
 FIRST_BINS = BINS_PER_SEMITONE * np.arange(NUM_PITCHES)
 """Each pitch's own, from which the stack's bins are counted."""
 
-NUM_LANES = NUM_PITCHES + len(DRUM_CLASSES)
+NUM_CHANNELS = NUM_PITCHES + len(DRUM_CLASSES)
 """The 88 pitches from A0 up, then kick, snare, closed hi-hat, open hi-hat, toms and cymbals."""
-ALL_LANES = NUM_LANES + NUM_PITCHES
+ALL_CHANNELS = NUM_CHANNELS + NUM_PITCHES
 """After those come the 88 pitches again, for the singer alone."""
 DRUM_PITCHES = [pitches[0] for pitches in DRUM_CLASSES.values()]
 CLOSED_HI_HAT, OPEN_HI_HAT = (NUM_PITCHES + DRUM_PITCHES.index(pitch) for pitch in (42, 46))
@@ -32,19 +32,19 @@ ONSET_STEPS = 2
 """Onsets are predicted so many times a frame, or notes two frames apart would be one."""
 
 
-def drum_lane(pitch: int) -> int:
-    """The lane of a drum's candidates. Both hi-hats are in the closed one's."""
-    lane = NUM_PITCHES + DRUM_CLASS_INDEX[pitch]
-    return CLOSED_HI_HAT if lane == OPEN_HI_HAT else lane
+def drum_channel(pitch: int) -> int:
+    """The channel of a drum's candidates. Both hi-hats are in the closed one's."""
+    channel = NUM_PITCHES + DRUM_CLASS_INDEX[pitch]
+    return CLOSED_HI_HAT if channel == OPEN_HI_HAT else channel
 
 
-def is_drum(lanes: Any) -> Any:
-    """For one lane or an array of them."""
-    return (lanes >= NUM_PITCHES) & (lanes < NUM_LANES)
+def is_drum(channels: Any) -> Any:
+    """For one channel or an array of them."""
+    return (channels >= NUM_PITCHES) & (channels < NUM_CHANNELS)
 
 
-def is_sung(lanes: Any) -> Any:
-    return lanes >= NUM_LANES
+def is_sung(channels: Any) -> Any:
+    return channels >= NUM_CHANNELS
 
 
 class Settings(Protocol):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hf_mt3.music.instruments import FINE_DRUMS, FINE_INSTRUMENTS
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, Settings, is_drum
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, Settings, is_drum
 from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES, classifier_inputs
 from hf_mt3.rolls.note_tracking import NoteCandidate
 
@@ -22,16 +22,16 @@ CLASSIFIED = np.dtype(
     [
         ("onset", np.float64),
         ("offset", np.float64),
-        ("lane", np.int16),
+        ("channel", np.int16),
         ("probability", np.float32),
         ("peak", np.float32),
-        ("force", np.float32),
+        ("velocity_db", np.float32),
         ("embedding", np.float16, EMBEDDING_SIZE),
         ("instruments", np.float16, len(FINE_INSTRUMENTS)),
         ("drums", np.float16, len(FINE_DRUMS)),
     ]
 )
-"""A note, timed in frames. `force` is its velocity in decibels, and `peak` the recording's level there."""
+"""A note, timed in frames. `velocity_db` is its velocity in decibels, and `peak` the recording's level there."""
 
 _WINDOW, _CONTEXT = 224, 40
 """Candidates that are classified together, and those on each side that are only attended to."""
@@ -43,8 +43,8 @@ class WindowedClassifier:
         self._before: list[NoteCandidate] = []
         self._waiting: list[NoteCandidate] = []
         self._classified: list[np.ndarray] = []
-        self._latest: list[np.void | None] = [None] * ALL_LANES
-        """Each lane's last note, as a view into its array."""
+        self._latest: list[np.void | None] = [None] * ALL_CHANNELS
+        """Each channel's last note, as a view into its array."""
 
     def push(self, candidates: Sequence[NoteCandidate]) -> None:
         """Classifies those that now have enough of their future, so that their patches need not be kept."""
@@ -66,23 +66,25 @@ class WindowedClassifier:
         self._before, self._waiting = (self._before + window)[-_CONTEXT:], self._waiting[count:]
 
         notes = np.zeros(count, CLASSIFIED)
-        known = zip(*((c.onset, c.offset, c.lane, c.features.peak) for c in window))
-        for name, values in zip(("onset", "offset", "lane", "peak"), known):
+        known = zip(*((c.onset, c.offset, c.channel, c.features.peak) for c in window))
+        for name, values in zip(("onset", "offset", "channel", "peak"), known):
             notes[name] = values
-        for name, values in zip(("force", "embedding", "instruments", "drums"), predicted):
+        for name, values in zip(("velocity_db", "embedding", "instruments", "drums"), predicted):
             notes[name] = values
         notes["probability"] = 1 - states[:, NO_NOTE]
         self._keep_notes(notes, states)
 
     def _keep_notes(self, notes: np.ndarray, states: np.ndarray) -> None:
-        thresholds = np.where(is_drum(notes["lane"]), self.settings.hit_threshold, self.settings.note_threshold)
+        thresholds = np.where(is_drum(notes["channel"]), self.settings.hit_threshold, self.settings.note_threshold)
         count = 0  # The notes that stay move to the array's front.
-        for index, (lane, state, threshold) in enumerate(zip(notes["lane"].tolist(), states.tolist(), thresholds)):
-            note, before = notes[index], self._latest[lane]
+        for index, (channel, state, threshold) in enumerate(
+            zip(notes["channel"].tolist(), states.tolist(), thresholds)
+        ):
+            note, before = notes[index], self._latest[channel]
             goes_on = state[NEW_NOTE] < threshold and state[CONTINUATION] > state[NO_NOTE]
             if goes_on and before is not None and note["onset"] - before["offset"] < PATCH_FRAMES[-1]:
                 before["offset"] = note["offset"]
             elif goes_on or state[NEW_NOTE] >= threshold:
                 notes[count] = note
-                self._latest[lane], count = notes[count], count + 1
+                self._latest[channel], count = notes[count], count + 1
         self._classified.append(notes[:count])

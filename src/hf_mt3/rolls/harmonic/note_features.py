@@ -7,20 +7,20 @@ import numpy as np
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA, magnitudes_of
 from hf_mt3.music.instruments import CLASS_PROGRAMS
-from hf_mt3.rolls.harmonic.layout import ALL_LANES, FIRST_BINS, NUM_LANES, STACK_BINS, STACK_SIZE, is_drum
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, FIRST_BINS, NUM_CHANNELS, STACK_BINS, STACK_SIZE, is_drum
 from hf_mt3.rolls.note_tracking import NoteCandidate
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
 PATCH_FRAMES = np.array([0, 1, 2, 3, 5, 7, 10, 13, 17, 22])
 """Counted from the onset: all of the attack, and samples of what follows."""
-ATTRIBUTES = ("onset", "length", "lane", "strength", "loudness")
+ATTRIBUTES = ("onset", "length", "channel", "strength", "loudness")
 
 USUAL_FEATURE = 0.7
 """The classifier centres the spectra on it."""
 
 _CHANGE_FRAMES = 2
 """Each frame's harmonics come with those of so many frames before, which shows what is new in them."""
-_NUM_TRAITS = 1 + len(CLASS_PROGRAMS)
+_VELOCITY_AND_CLASSES = 1 + len(CLASS_PROGRAMS)
 """The velocity, and the probability of each class."""
 _SILENCE = 1e-9
 _OUTLINE_BINS, _OUTLINE_SPECTRUM = 4, 2
@@ -28,23 +28,25 @@ _NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24
 """The pitches whose harmonics may lie among a note's own."""
 
 
-def _lane_bins() -> np.ndarray:
-    """[lanes, bins]. A drum has no harmonics, so its bins are spread over the spectrum. Bin `NUM_BINS` is 0."""
+def _channel_bins() -> np.ndarray:
+    """[channels, bins]. A drum has no harmonics, so its bins are spread over the spectrum. Bin `NUM_BINS` is 0."""
     pitched = FIRST_BINS[:, None] + STACK_BINS
-    drums = np.tile(np.linspace(0, NUM_BINS - 1, len(STACK_BINS)).astype(int), (NUM_LANES - NUM_PITCHES, 1))
+    drums = np.tile(np.linspace(0, NUM_BINS - 1, len(STACK_BINS)).astype(int), (NUM_CHANNELS - NUM_PITCHES, 1))
     bins = np.concatenate([pitched, drums, pitched])
     return np.where((bins >= 0) & (bins < NUM_BINS), bins, NUM_BINS)
 
 
-_LANE_BINS = _lane_bins()
+_CHANNEL_BINS = _channel_bins()
 _OUTLINE_CENTRES = np.arange(_OUTLINE_BINS // 2, NUM_BINS, _OUTLINE_BINS)
-PATCH_BINS = np.hstack([*2 * [_LANE_BINS.repeat(len(SPECTRA), axis=1)], np.tile(_OUTLINE_CENTRES, (ALL_LANES, 1))])
-"""[lanes, spectral features]: the bin that each of a patch's first features comes from."""
+PATCH_BINS = np.hstack(
+    [*2 * [_CHANNEL_BINS.repeat(len(SPECTRA), axis=1)], np.tile(_OUTLINE_CENTRES, (ALL_CHANNELS, 1))]
+)
+"""[channels, spectral features]: the bin that each of a patch's first features comes from."""
 PATCH_SECTIONS = {
     "harmonics": STACK_SIZE,
     "earlier_harmonics": STACK_SIZE,
     "outline": len(_OUTLINE_CENTRES),
-    "rolls": len(_NEIGHBOURS) + 2 + _NUM_TRAITS,
+    "rolls": len(_NEIGHBOURS) + 2 + _VELOCITY_AND_CLASSES,
 }
 """The sizes of what each of a patch's frames holds. After these come the pitch network's hidden states."""
 PATCH_SIZE = sum(PATCH_SECTIONS.values())
@@ -60,31 +62,31 @@ class NoteFeatures(NamedTuple):
     """Of the loudest band within the patch, in decibels. Unlike the loudness, it drops at once after a loud passage."""
 
 
-def note_features(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[NoteFeatures]:
+def note_features(rolls: Rolls, starts: np.ndarray, channels: np.ndarray) -> list[NoteFeatures]:
     """For the candidates that start at these frames of `candidate_rolls`."""
-    spectra, frames, own = rolls.extras["spectra"], starts[:, None] + PATCH_FRAMES, lanes[:, None]
+    spectra, frames, own = rolls.extras["spectra"], starts[:, None] + PATCH_FRAMES, channels[:, None]
     bins = np.pad(spectra, ((0, 0), (0, 1), (0, 0))).reshape(-1, len(SPECTRA))
     harmonics, earlier_harmonics = (
-        bins.take(at[..., None] * (NUM_BINS + 1) + _LANE_BINS[own], axis=0).reshape(*frames.shape, STACK_SIZE)
+        bins.take(at[..., None] * (NUM_BINS + 1) + _CHANNEL_BINS[own], axis=0).reshape(*frames.shape, STACK_SIZE)
         for at in (frames, frames - _CHANGE_FRAMES)
     )
     bands = (spectra[:, first::_OUTLINE_BINS, _OUTLINE_SPECTRUM] for first in range(_OUTLINE_BINS))
     outlines = (np.asarray(sum(bands)) / _OUTLINE_BINS)[frames]
 
-    lane, reach = own % NUM_LANES, _NEIGHBOURS.max()
-    sounding = np.pad(rolls.sounding[:, :NUM_PITCHES], ((0, 0), (reach, reach + NUM_LANES - NUM_PITCHES)))
-    voice = np.pad(rolls.extras["voice"], ((0, 0), (0, NUM_LANES - NUM_PITCHES)))
-    cells = rolls.extras["cells"][frames, lane % NUM_PITCHES]
-    cells[is_drum(lanes)] = 0
+    channel, reach = own % NUM_CHANNELS, _NEIGHBOURS.max()
+    sounding = np.pad(rolls.sounding[:, :NUM_PITCHES], ((0, 0), (reach, reach + NUM_CHANNELS - NUM_PITCHES)))
+    voice = np.pad(rolls.extras["voice"], ((0, 0), (0, NUM_CHANNELS - NUM_PITCHES)))
+    hidden_states = rolls.extras["hidden_states"][frames, channel % NUM_PITCHES]
+    hidden_states[is_drum(channels)] = 0
     sections = [
         harmonics,
         earlier_harmonics,
         outlines,
-        sounding[frames[..., None], (lane + reach + _NEIGHBOURS)[:, None]],
+        sounding[frames[..., None], (channel + reach + _NEIGHBOURS)[:, None]],
         rolls.onsets[frames, own][..., None],
-        voice[frames, lane][..., None],
-        rolls.traits[frames, lane],
-        cells,
+        voice[frames, channel][..., None],
+        rolls.velocities_and_classes[frames, channel],
+        hidden_states,
     ]
     loudness = rolls.extras["loudness"]
     peaks = magnitudes_of(outlines.max(2), loudness[frames]).max(1).clip(_SILENCE)
@@ -95,5 +97,7 @@ def note_features(rolls: Rolls, starts: np.ndarray, lanes: np.ndarray) -> list[N
 def classifier_inputs(candidates: Sequence[NoteCandidate]) -> tuple[np.ndarray, np.ndarray]:
     """The patches, and the `ATTRIBUTES`. Times are in frames, from the first candidate on."""
     origin = candidates[0].onset
-    attributes = [(c.onset - origin, c.offset - c.onset, c.lane, c.strength, c.features.loudness) for c in candidates]
+    attributes = [
+        (c.onset - origin, c.offset - c.onset, c.channel, c.strength, c.features.loudness) for c in candidates
+    ]
     return np.stack([candidate.features.patch for candidate in candidates]), np.array(attributes, np.float32)

@@ -6,9 +6,9 @@ The thresholds are low, since the note classifier has the last word.
 import numpy as np
 
 from hf_mt3.rolls.harmonic.layout import (
-    ALL_LANES,
+    ALL_CHANNELS,
     CLOSED_HI_HAT,
-    NUM_LANES,
+    NUM_CHANNELS,
     ONSET_STEPS,
     OPEN_HI_HAT,
     Settings,
@@ -27,24 +27,32 @@ def candidate_rolls(
     onsets: np.ndarray,
     sounding: np.ndarray,
     voice: np.ndarray,
-    traits: np.ndarray,
-    cells: np.ndarray,
+    velocities_and_classes: np.ndarray,
+    hidden_states: np.ndarray,
     spectra: np.ndarray,
     loudness: np.ndarray,
 ) -> Rolls:
     """The arrays are what `candidate_probabilities` gives for one window, and its input features."""
-    traits[:, NUM_PITCHES:, 1 : 1 + NUM_LANES - NUM_PITCHES] = onsets[:, None, NUM_PITCHES:NUM_LANES].sum(-1)
+    velocities_and_classes[:, NUM_PITCHES:, 1 : 1 + NUM_CHANNELS - NUM_PITCHES] = onsets[
+        :, None, NUM_PITCHES:NUM_CHANNELS
+    ].sum(-1)
     onsets[:, CLOSED_HI_HAT] += onsets[:, OPEN_HI_HAT]  # A stroke is one or the other, and the classifier says which.
     onsets[:, OPEN_HI_HAT] = 0
-    thresholds = np.where(is_drum(np.arange(ALL_LANES)), settings.drum_threshold, settings.onset_threshold)
+    thresholds = np.where(is_drum(np.arange(ALL_CHANNELS)), settings.drum_threshold, settings.onset_threshold)
     strengths, shifts = _peaks(onsets, thresholds)
 
-    line = _sung_line(voice, strengths[:, NUM_LANES:], settings.voice_threshold)
-    strengths[:, NUM_LANES:] *= line
-    sounding = np.concatenate([sounding, np.zeros((len(line), NUM_LANES - NUM_PITCHES), np.float32), line], axis=1)
+    line = _sung_line(voice, strengths[:, NUM_CHANNELS:], settings.voice_threshold)
+    strengths[:, NUM_CHANNELS:] *= line
+    sounding = np.concatenate([sounding, np.zeros((len(line), NUM_CHANNELS - NUM_PITCHES), np.float32), line], axis=1)
     strengths[_unheard_onsets(sounding >= settings.sounding_threshold, strengths > 0)] = _UNHEARD
-    extras = {"shifts": shifts, "voice": voice, "cells": cells, "spectra": spectra, "loudness": loudness}
-    return Rolls(strengths, sounding, traits, extras)
+    extras = {
+        "shifts": shifts,
+        "voice": voice,
+        "hidden_states": hidden_states,
+        "spectra": spectra,
+        "loudness": loudness,
+    }
+    return Rolls(strengths, sounding, velocities_and_classes, extras)
 
 
 def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
@@ -53,18 +61,18 @@ def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _peaks(onsets: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [frames, lanes, steps]: each peak's summed probability and its centre, both in the frame that it lies in."""
+    """From [frames, channels, steps]: each peak's summed probability and its centre, both in the frame that it lies in."""
     steps = np.pad(onsets.transpose(0, 2, 1).reshape(-1, onsets.shape[1]), ((2, 2), (0, 0)))
     smooth = steps[:-2] + 2 * steps[1:-1] + steps[2:]
     here = smooth[1:-1]
-    at, lanes = np.nonzero((here > smooth[:-2]) & (here >= smooth[2:]) & (here > thresholds / 2))
-    around = steps[at[:, None] + np.arange(5), lanes[:, None]]
+    at, channels = np.nonzero((here > smooth[:-2]) & (here >= smooth[2:]) & (here > thresholds / 2))
+    around = steps[at[:, None] + np.arange(5), channels[:, None]]
     centres = at + (around[:, 3] - around[:, 1]) / around[:, 1:4].sum(1)
 
     strengths, shifts = np.zeros((2, *onsets.shape[:2]), np.float32)
     frames, sums = at // ONSET_STEPS, around.sum(1)
-    strengths[frames, lanes] = sums * (sums >= thresholds[lanes])
-    shifts[frames, lanes] = (centres / ONSET_STEPS - frames) * (sums >= thresholds[lanes])
+    strengths[frames, channels] = sums * (sums >= thresholds[channels])
+    shifts[frames, channels] = (centres / ONSET_STEPS - frames) * (sums >= thresholds[channels])
     return strengths, shifts
 
 
@@ -84,7 +92,7 @@ def _sung_line(voice: np.ndarray, strengths: np.ndarray, threshold: float) -> np
 
 
 def _unheard_onsets(sounds: np.ndarray, is_onset: np.ndarray) -> np.ndarray:
-    """Where a lane begins to sound for more than a frame, with no onset near. Legato notes often do."""
+    """Where a channel begins to sound for more than a frame, with no onset near. Legato notes often do."""
     padded = np.pad(sounds, ((2, 1), (0, 0)))
     begins = ~padded[:-3] & ~padded[1:-2] & sounds & padded[3:]
     near = np.pad(is_onset, ((ONSET_REACH, ONSET_REACH), (0, 0)))

@@ -10,7 +10,7 @@ from hf_mt3.music.instruments import FINE_DRUMS
 from hf_mt3.music.notes import DECIBELS_PER_DECADE, DRUM_SECONDS, Note
 from hf_mt3.rolls.harmonic.evidence import log_odds_of, passage_evidence
 from hf_mt3.rolls.harmonic.instrument_clustering import find_players
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, Settings, drum_lane, is_drum
+from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, Settings, drum_channel, is_drum
 from hf_mt3.rolls.harmonic.line_up import LineUp
 from hf_mt3.rolls.harmonic.note_classification import CLASSIFIED, Classifier, WindowedClassifier
 from hf_mt3.rolls.harmonic.note_features import note_features
@@ -21,7 +21,7 @@ from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import LOWEST_PITCH
 
 _DRUM_PITCHES = np.array([pitches[0] for pitches in FINE_DRUMS.values()])
-_DRUM_LANES = np.array(list(map(drum_lane, _DRUM_PITCHES.tolist())))
+_DRUM_CHANNELS = np.array(list(map(drum_channel, _DRUM_PITCHES.tolist())))
 _REMEMBERED_NOTES = 1500
 """Of those already taken. In a stream, they help to tell who plays the next ones."""
 
@@ -59,24 +59,24 @@ class HarmonicReader(NoteReader):
         return passage_evidence(notes["onset"], notes["offset"], log_odds_of(notes), self.settings)
 
     def _pitched_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
-        players, full_force = find_players(known, self.line_up, self.settings), self._full_force(known)
+        players, full_velocity_db = find_players(known, self.line_up, self.settings), self._full_velocity_db(known)
         notes = []
         for (program, part), its in assign_tracks(new, players, self.line_up, self.settings).items():
             times = (its[name] / FRAME_RATE for name in ("onset", "offset"))
-            columns = *times, LOWEST_PITCH + its["lane"] % NUM_LANES, _velocities(its, full_force)
+            columns = *times, LOWEST_PITCH + its["channel"] % NUM_CHANNELS, _velocities(its, full_velocity_db)
             notes += _notes(columns, program=program, part=part)
         return notes
 
     def _drum_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
-        in_its_lane = new["lane"][:, None] == _DRUM_LANES
-        onsets, pitches = new["onset"] / FRAME_RATE, _DRUM_PITCHES[np.where(in_its_lane, new["drums"], -1).argmax(1)]
-        columns = onsets, onsets + DRUM_SECONDS, pitches, _velocities(new, self._full_force(known))
+        in_its_channel = new["channel"][:, None] == _DRUM_CHANNELS
+        onsets, pitches = new["onset"] / FRAME_RATE, _DRUM_PITCHES[np.where(in_its_channel, new["drums"], -1).argmax(1)]
+        columns = onsets, onsets + DRUM_SECONDS, pitches, _velocities(new, self._full_velocity_db(known))
         return _notes(columns, is_drum=True)
 
-    def _full_force(self, notes: np.ndarray) -> float:
-        """The force that gets velocity 127. A recording's level says nothing, so it follows from the piece's notes."""
+    def _full_velocity_db(self, notes: np.ndarray) -> float:
+        """The decibels that get velocity 127. A recording's level says nothing, so they follow from its notes."""
         velocities = np.array([self.settings.usual_velocity, self.settings.loud_velocity])
-        median_and_upper_quartile = np.percentile(notes["force"], [50, 75])
+        median_and_upper_quartile = np.percentile(notes["velocity_db"], [50, 75])
         return float((median_and_upper_quartile + DECIBELS_PER_DECADE * np.log10(127 / velocities)).max())
 
 
@@ -86,8 +86,10 @@ def _notes(columns: Sequence[np.ndarray], **track: Any) -> list[Note]:
 
 
 def _hits_and_notes(classified: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return classified[is_drum(classified["lane"])], classified[~is_drum(classified["lane"])]
+    return classified[is_drum(classified["channel"])], classified[~is_drum(classified["channel"])]
 
 
-def _velocities(notes: np.ndarray, full_force: float) -> np.ndarray:
-    return np.round(127 * 10 ** ((notes["force"] - full_force) / DECIBELS_PER_DECADE)).clip(1, 127).astype(int)
+def _velocities(notes: np.ndarray, full_velocity_db: float) -> np.ndarray:
+    return (
+        np.round(127 * 10 ** ((notes["velocity_db"] - full_velocity_db) / DECIBELS_PER_DECADE)).clip(1, 127).astype(int)
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from hf_mt3.music.instruments import SINGING_VOICE, is_monophonic, program_for_register
 from hf_mt3.rolls.harmonic.evidence import log_odds_of, passage_evidence
 from hf_mt3.rolls.harmonic.instrument_clustering import Players
-from hf_mt3.rolls.harmonic.layout import NUM_LANES, Settings, is_sung
+from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, Settings, is_sung
 from hf_mt3.rolls.harmonic.line_up import PROGRAMS, LineUp
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
 from hf_mt3.rolls.rolls import LOWEST_PITCH
@@ -37,8 +37,8 @@ def assign_tracks(notes: np.ndarray, players: Players, line_up: LineUp, settings
     owners = _owners(likelihoods)
     played = [(program, notes[owners == player]) for player, program in enumerate(programs) if (owners == player).any()]
     tracks, parts = {}, Counter[int]()
-    for program, its in sorted(played, key=lambda track: -(track[1]["lane"] % NUM_LANES).mean()):
-        program = program_for_register(program, LOWEST_PITCH + float(np.median(its["lane"] % NUM_LANES)))
+    for program, its in sorted(played, key=lambda track: -(track[1]["channel"] % NUM_CHANNELS).mean()):
+        program = program_for_register(program, LOWEST_PITCH + float(np.median(its["channel"] % NUM_CHANNELS)))
         if is_monophonic(program):
             its["offset"][:-1] = np.minimum(its["offset"][:-1], its["onset"][1:])
         tracks[program, parts[program]] = its
@@ -49,14 +49,14 @@ def assign_tracks(notes: np.ndarray, players: Players, line_up: LineUp, settings
 def _with_one_copy_of_the_melody(
     notes: np.ndarray, likelihoods: np.ndarray, programs: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lead voice is found twice. Its own lanes are the better copy, and the other lanes only fill its pauses."""
-    is_lead, on_voice_lane = np.equal(programs, SINGING_VOICE)[likelihoods.argmax(1)], is_sung(notes["lane"])
-    line = notes[is_lead & on_voice_lane]
+    """The lead voice is found twice. Its own channels are the better copy, and the other channels only fill its pauses."""
+    is_lead, on_voice_channel = np.equal(programs, SINGING_VOICE)[likelihoods.argmax(1)], is_sung(notes["channel"])
+    line = notes[is_lead & on_voice_channel]
     first_after = np.searchsorted(line["onset"], notes["offset"] - ONSET_REACH)
     sung_until = np.append(-np.inf, np.maximum.accumulate(line["offset"]))[first_after]
     is_pause = sung_until < notes["onset"] + ONSET_REACH
-    likelihoods[np.ix_(on_voice_lane, np.not_equal(programs, SINGING_VOICE))] = -np.inf
-    kept = np.where(on_voice_lane, is_lead, ~is_lead | is_pause)
+    likelihoods[np.ix_(on_voice_channel, np.not_equal(programs, SINGING_VOICE))] = -np.inf
+    kept = np.where(on_voice_channel, is_lead, ~is_lead | is_pause)
     return notes[kept], likelihoods[kept]
 
 

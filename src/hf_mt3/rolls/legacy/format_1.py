@@ -17,14 +17,16 @@ from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, Rolls
 
 
-def rolls(config: Any, onsets: np.ndarray, sounding: np.ndarray, traits: np.ndarray, **features: np.ndarray) -> Rolls:
-    """A stroke of the hi-hat is closed or open, never both: it goes to the lane that has more evidence nearby."""
+def rolls(
+    config: Any, onsets: np.ndarray, sounding: np.ndarray, velocities_and_classes: np.ndarray, **features: np.ndarray
+) -> Rolls:
+    """A stroke of the hi-hat is closed or open, never both: it goes to the channel that has more evidence nearby."""
     hats = onsets[:, [CLOSED_HI_HAT, OPEN_HI_HAT]]
-    nearby = np.stack([np.convolve(np.pad(lane, 2), np.ones(5), "valid") for lane in hats.T], axis=1)
+    nearby = np.stack([np.convolve(np.pad(channel, 2), np.ones(5), "valid") for channel in hats.T], axis=1)
     onsets[:, [CLOSED_HI_HAT, OPEN_HI_HAT]] = hats.sum(1, keepdims=True) * np.eye(2)[nearby.argmax(1)]
     loudness = features["loudness"]
-    traits[..., 0] *= (loudness / loudness.max()).clip(0.1)[:, None] ** 0.25
-    return Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), traits)
+    velocities_and_classes[..., 0] *= (loudness / loudness.max()).clip(0.1)[:, None] ** 0.25
+    return Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), velocities_and_classes)
 
 
 class ClassReader(NoteReader):
@@ -40,12 +42,12 @@ class ClassReader(NoteReader):
         self.waiting += candidates
         # Where a recording's own hiss begins, it sounds like a hit, so a hit there is no evidence of drums.
         self.evidence.add(
-            [candidate for candidate in candidates if candidate.lane < NUM_PITCHES or candidate.onset >= 1]
+            [candidate for candidate in candidates if candidate.channel < NUM_PITCHES or candidate.onset >= 1]
         )
 
     def take(self) -> list[Note]:
         strengths = np.array([candidate.strength for candidate in self.evidence.items])
-        is_drum = np.array([candidate.lane >= NUM_PITCHES for candidate in self.evidence.items], bool)
+        is_drum = np.array([candidate.channel >= NUM_PITCHES for candidate in self.evidence.items], bool)
         has_drums, has_pitches = (
             is_played(strengths[part], strengths, self.config.min_part_share) for part in (is_drum, ~is_drum)
         )
@@ -55,18 +57,18 @@ class ClassReader(NoteReader):
         for candidate in self.waiting:
             onset, offset = self.seconds(candidate)
             velocity = int(np.clip(round(127 * candidate.features[0]), 1, 127))
-            if candidate.lane >= NUM_PITCHES and has_drums:
-                pitch = DRUM_PITCHES[candidate.lane - NUM_PITCHES]
+            if candidate.channel >= NUM_PITCHES and has_drums:
+                pitch = DRUM_PITCHES[candidate.channel - NUM_PITCHES]
                 notes.append(Note(onset, onset + DRUM_SECONDS, pitch, velocity, is_drum=True))
-            elif candidate.lane < NUM_PITCHES and prior is not None:
+            elif candidate.channel < NUM_PITCHES and prior is not None:
                 program = CLASS_PROGRAMS[int(np.argmax(candidate.features[1:] + prior))]
-                notes.append(Note(onset, offset, LOWEST_PITCH + candidate.lane, velocity, program))
+                notes.append(Note(onset, offset, LOWEST_PITCH + candidate.channel, velocity, program))
         self.waiting = []
         return with_listed_names(notes, self.instruments)
 
     def _class_prior(self) -> np.ndarray | None:
         """What the whole piece adds to each note's class logits; None if no pitched note can be written."""
-        logits = np.array([s.features[1:] for s in self.evidence.items if s.lane < NUM_PITCHES], np.float64)
+        logits = np.array([s.features[1:] for s in self.evidence.items if s.channel < NUM_PITCHES], np.float64)
         if not len(logits):
             return None
         probabilities = softmax(logits * self.config.instrument_sharpness)

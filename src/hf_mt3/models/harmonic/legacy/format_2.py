@@ -33,18 +33,20 @@ class PartsNetwork(nn.Module):
 
     def forward(self, patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Each note's embedding, the logits of its instrument, and the logit that it is a note at all."""
-        onset, length, lane, strength = attributes.unbind(-1)
+        onset, length, channel, strength = attributes.unbind(-1)
         timbres = self.hidden(self.timbre(patches).relu()).relu()
 
         offsets = torch.tensor(PATCH_FRAMES.tolist(), device=attributes.device)
         within = (offsets < length[:, None].clamp_min(3))[..., None].to(timbres.dtype)
         sounding = timbres * within
         summary = [timbres[:, 0], timbres[:, 2], sounding.sum(1) / within.sum(1), sounding.amax(1)]
-        scaled = torch.stack([(lane - 44) / 12, length.clamp(1, 200).log() - 2, 3 * strength - 2], dim=-1)
-        notes = self.note(torch.cat(summary, dim=-1)) + self.pitches(lane.long()) + self.facts(scaled.to(timbres.dtype))
+        scaled = torch.stack([(channel - 44) / 12, length.clamp(1, 200).log() - 2, 3 * strength - 2], dim=-1)
+        notes = (
+            self.note(torch.cat(summary, dim=-1)) + self.pitches(channel.long()) + self.facts(scaled.to(timbres.dtype))
+        )
 
         near = (onset[:, None] - onset).abs() <= REACH_FRAMES
-        notes = self.attention(notes, note_relations(onset, onset + length, lane).to(timbres.dtype), near)
+        notes = self.attention(notes, note_relations(onset, onset + length, channel).to(timbres.dtype), near)
         players = functional.normalize(self.players(notes).float(), dim=-1)
         return players, self.names(notes).float(), self.real(notes).float()[:, 0]
 
@@ -55,7 +57,7 @@ def probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
     """As this format's graphs give them."""
     onsets = torch.cat([pitched.onsets, drums.onsets], dim=2)[..., 0].sigmoid()
     velocities = torch.cat([pitched.velocities, drums.velocities], dim=-1)[..., None]
-    return onsets, pitched.sounding.sigmoid(), velocities, pitched.cells, pitched.voice.sigmoid()
+    return onsets, pitched.sounding.sigmoid(), velocities, pitched.hidden_states, pitched.voice.sigmoid()
 
 
 def classifier_loss(classifier: PartsNetwork, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:

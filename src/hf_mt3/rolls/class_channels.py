@@ -1,4 +1,4 @@
-"""Notes from rolls that have a lane for each pitch of each class, as JEPA's have."""
+"""Notes from rolls that have a channel for each pitch of each class, as JEPA's have."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ _BRIDGED_FRAMES = 10
 
 
 def basic_pitch_rolls(probabilities: np.ndarray, threshold: float) -> Rolls:
-    """Basic Pitch's post-processing (Bittner and others, 2022), with onsets from the rise of [frames, lanes]."""
+    """Basic Pitch's post-processing (Bittner and others, 2022), with onsets from the rise of [frames, channels]."""
     padded = np.pad(probabilities, ((3, 1), (0, 0)), "edge")
     rise = padded[2:] - np.maximum(padded[1:-1], padded[:-2])
     is_onset = (rise[1:-1] >= threshold) & (rise[1:-1] > rise[:-2]) & (rise[1:-1] >= rise[2:])
@@ -33,7 +33,7 @@ def basic_pitch_rolls(probabilities: np.ndarray, threshold: float) -> Rolls:
     return Rolls(starts.astype(np.float32), sounding.astype(np.float32), np.zeros((*starts.shape, 0), np.float32))
 
 
-class ClassLaneReader(NoteReader):
+class ClassChannelReader(NoteReader):
     def __init__(self, classes: int, min_frames: int, frame_rate: float, instruments: Sequence[str] | None) -> None:
         super().__init__(NoteTracker(onset_peaks(0.5), 0.5), frame_rate)
         self.classes, self.min_frames, self.instruments = classes, min_frames, instruments
@@ -41,7 +41,7 @@ class ClassLaneReader(NoteReader):
 
     def hear(self, candidates: Sequence[NoteCandidate]) -> None:
         for candidate in candidates:
-            pitch, index = divmod(candidate.lane, self.classes)
+            pitch, index = divmod(candidate.channel, self.classes)
             if candidate.offset - candidate.onset >= self.min_frames:
                 self.notes.append(Note(*self.seconds(candidate), LOWEST_PITCH + pitch, program=CLASS_PROGRAMS[index]))
 
