@@ -15,7 +15,7 @@ import hf_mt3
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("data", help="FOLDER, CORPUS:FOLDER or hub:NAME")
-parser.add_argument("--model", default="harmonic")
+parser.add_argument("--model", help="by default the bundled one")
 parser.add_argument("--split", help="train, validation or test; by default all")
 parser.add_argument("--conventions", help="sounding, mt3 or yourmt3; by default those that the model learnt")
 parser.add_argument("--output_dir", type=Path, help="keep the MIDI files here")

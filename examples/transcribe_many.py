@@ -17,7 +17,7 @@ parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.R
 parser.add_argument("source", help="a folder, or the name of a data set with an audio column")
 parser.add_argument("output_dir", type=Path)
 parser.add_argument("--split", default="train")
-parser.add_argument("--model", default="harmonic")
+parser.add_argument("--model", help="by default the bundled one")
 arguments = parser.parse_args()
 
 state = PartialState(cpu=not accelerator.is_available())

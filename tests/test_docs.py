@@ -1,10 +1,8 @@
 """The examples of the README and the docs run. Small models stand in for those that would be downloaded."""
 
-import os
 import re
 import shlex
 import shutil
-import subprocess
 
 import pytest
 from helpers import DEMO, ROOT, tiny_model, write_corpus
@@ -78,19 +76,3 @@ def test_training_commands_are_valid():
 def test_links_lead_to_files():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert links and [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize("script", sorted(ROOT.glob("experiments/*/*.sh")), ids=lambda script: script.name)
-def test_long_scripts_give_valid_training_commands(script, tmp_path):
-    """They take hours, so `python` and `hf-mt3` only print their arguments here."""
-    for name in ("python", "hf-mt3"):
-        (tmp_path / name).write_text('#!/bin/sh\necho "$@"\n')
-        (tmp_path / name).chmod(0o755)
-    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    output = subprocess.check_output(["bash", script, "midi", "more"], cwd=tmp_path, env=environment, text=True)
-    runs = [
-        parse_training_arguments(line.split("train.py ")[1].split())
-        for line in output.splitlines()
-        if "train.py " in line
-    ]
-    assert len([make_recipe(settings.pop("recipe"), **settings) for settings in runs]) >= 1

@@ -1,5 +1,7 @@
+import base64
 import json
 import os
+import runpy
 import shutil
 import socket
 
@@ -9,6 +11,7 @@ import pytest
 from helpers import DEMO, ROOT, run_python, write_corpus
 from nbclient import NotebookClient
 
+import hf_mt3
 from hf_mt3.bundled import BUNDLED_GRAPH
 from hf_mt3.bundled import DEMO as PACKAGED_DEMO
 
@@ -71,6 +74,24 @@ class Output(mido.ports.BaseOutput):
     assert printed.count("sent note_on") == len(lines) and printed.count("sent note_off") > 30
     assert len(lines) > 30 and float(lines[-1].split()[0]) == pytest.approx(9, abs=4)
     assert np.all(np.diff([float(line.split()[0]) for line in lines]) > -0.05)
+
+
+def test_own_encoder_and_tokens_train_and_load_again(tmp_path):
+    write_corpus(tmp_path / "in", 1)
+    printed = run_python(EXAMPLES / "own_model.py", "in", "out", "--max_steps", 1, cwd=tmp_path)
+    assert printed.splitlines()[-1] == "RecurrentMT3 1538 1538" and (tmp_path / "out" / "run" / "first.mid").exists()
+    with pytest.raises(hf_mt3.InputError, match="saved by the class RecurrentMT3"):
+        hf_mt3.Transcriber(tmp_path / "out" / "run")
+
+
+def test_endpoint_handler_takes_bytes_or_base64_and_opens_no_file(command_result):
+    handle = runpy.run_path(str(EXAMPLES / "handler.py"))["EndpointHandler"](BUNDLED_GRAPH)
+    assert handle({"inputs": DEMO.read_bytes()})["notes"] == command_result.to_json()["notes"]
+    reply = handle({"inputs": base64.b64encode(DEMO.read_bytes()).decode(), "parameters": {"format": "mid"}})
+    assert base64.b64decode(reply["mid"]) == command_result.to_bytes("mid")
+    for request in ({"inputs": str(DEMO)}, {"inputs": DEMO.read_bytes(), "parameters": {"metre_model": "a.onnx"}}):
+        with pytest.raises(ValueError):
+            handle(request)
 
 
 def test_page_has_the_same_demo_as_the_examples():

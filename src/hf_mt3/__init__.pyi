@@ -1,10 +1,11 @@
 """The public names. Editors and type checkers read this file, and `__init__.py` imports each on first use."""
 
+from .alignment.aligning import align as align
+from .alignment.corpus import load_corpus as load_corpus
 from .audio.finding import find_recordings as find_recordings
 from .audio.recording import load_audio as load_audio
 from .checkpoints.conversion import convert_checkpoint as convert_checkpoint
 from .checkpoints.hub import fetch_model as fetch_model
-from .data.loading import load_corpus as load_corpus
 from .data.synthesis.rendering import render as render
 from .errors import InputError as InputError
 from .errors import LengthLimitWarning as LengthLimitWarning

@@ -14,7 +14,7 @@ class MockHub(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.address = f"http://127.0.0.1:{self.server_port}"
         self.repositories = defaultdict(dict)
-        self.downloads, self.gated = [], set()
+        self.downloads, self.gated, self.private = [], set(), set()
 
     def commit_of(self, repository):
         sizes = sorted((name, len(content)) for name, content in self.repositories[repository].items())
@@ -38,7 +38,10 @@ class Handler(BaseHTTPRequestHandler):
         hub, body = self.server, self.rfile.read(int(self.headers["Content-Length"]))
         if self.path == "/api/repos/create":
             request = json.loads(body)
-            return self.reply({"url": f"{hub.address}/{request['organization']}/{request['name']}"})
+            name = f"{request['organization']}/{request['name']}"
+            if request.get("private") or request.get("visibility") == "private":
+                hub.private.add(name)
+            return self.reply({"url": f"{hub.address}/{name}"})
         if "/preupload/" in self.path:
             files = json.loads(body)["files"]
             return self.reply(

@@ -36,14 +36,19 @@ model.push_to_hub("org/mr-mt3")
 model.push_to_hub("org/written")
 folder = pathlib.Path({str(tmp_path)!r})
 data = helpers.write_corpus(folder / "data", 1)
-hf_mt3.train("finetune", model="org/mr-mt3", data=data, output_dir=folder / "out", max_steps=1, push_to_hub="org/tuned")
+(folder / "out").mkdir()
+for name in ("my-keys.json", "my-script.py"):
+    (folder / "out" / name).write_text("mine")
+pushing = dict(push_to_hub="org/tuned", hub_private_repo=True)
+hf_mt3.train("finetune", model="org/mr-mt3", data=data, output_dir=folder / "out", max_steps=1, **pushing)
 print(model.decoder.head.weight.sum().item())
 """
     pushed = run(push, hub, tmp_path / "sender")[-1]
     assert b'model="org/mr-mt3"' in (card := hub.repositories["org/mr-mt3"]["README.md"]) and b"MR-MT3: Memory" in card
     assert b"My own card" in hub.repositories["org/written"]["README.md"]
     assert b"recipe `finetune`" in hub.repositories["org/tuned"]["README.md"]
-    assert not any("checkpoint" in name for name in hub.repositories["org/tuned"])
+    assert not any(name.startswith(("checkpoint", "my-")) for name in hub.repositories["org/tuned"])
+    assert hub.private == {"org/tuned"} and b"base_model: org/mr-mt3" in hub.repositories["org/tuned"]["README.md"]
 
     load = f"""
 import hf_mt3

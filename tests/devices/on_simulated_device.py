@@ -20,7 +20,7 @@ models = {
     "harmonic": hf_mt3.HarmonicModel.from_pretrained(hf_mt3.fetch_model("harmonic"), use_kernels=False),
     "jepa": tiny_jepa(),
 }
-differing = []
+differing, with_notes = [], []
 for name, model in models.items():
     processor = model.default_processor(hf_mt3.JEPAFeatureExtractor() if name == "jepa" else None)
     extractor, audio = getattr(processor, "feature_extractor", processor), (tones(NOTES, 1) + noise(1) / 100, 16_000)
@@ -37,6 +37,8 @@ for name, model in models.items():
         return found
 
     on_cpu = results("cpu")
+    if on_cpu[0]:
+        with_notes.append(name)
     with sim.Mode():
         if results(sim.SIM) != on_cpu:
             differing.append(name)
@@ -51,5 +53,12 @@ with sim.Mode():  # The check itself must be able to fail.
     torch.zeros(2, device=sim.SIM).put_(torch.zeros(1, dtype=torch.long, device=sim.SIM), torch.ones(1, device=sim.SIM))
 lacking = {backend: sim.without_kernel(backend) for backend in ("MPS", "CUDA")}
 json.dump(
-    {"differing": differing, "lacking": lacking, "float64": list(sim.float64), "operators": len(sim.used)}, sys.stdout
+    {
+        "differing": differing,
+        "with notes": with_notes,
+        "lacking": lacking,
+        "float64": list(sim.float64),
+        "operators": len(sim.used),
+    },
+    sys.stdout,
 )

@@ -19,8 +19,9 @@ WITH_HELPERS = os.environ | {"PYTHONPATH": str(ROOT / "tests")}
 
 def test_every_family_runs_and_trains_within_a_gpus_rules():
     report = json.loads(run_python(Path(__file__).with_name("on_simulated_device.py"), env=WITH_HELPERS))
-    assert report.pop("operators") > 80
-    assert report == {"differing": [], "lacking": {"MPS": {"aten.put_.default": "?"}, "CUDA": {}}, "float64": []}
+    assert report.pop("operators") > 80 and "harmonic" in report.pop("with notes"), "empty results would always agree"
+    assert report["lacking"]["MPS"].pop("aten.put_.default") == "?", "the script's own call, which must be noticed"
+    assert report == {"differing": [], "lacking": {"MPS": {}, "CUDA": {}}, "float64": []}
 
 
 @pytest.mark.filterwarnings("ignore:int8 needs")

@@ -68,7 +68,7 @@ def test_note_scores_are_mir_evals(seed):
 
 
 def test_nothing_found_scores_zero_and_nothing_to_find_is_left_out():
-    assert score_notes(TRUE, [])["onset_f1"] == 0 and score_notes([], FOUND) == {}
+    assert score_notes(TRUE, [])["onset_f1"] == 0 and score_notes([], FOUND) == {"true_notes": 0, "found_notes": 6}
     means = mean_scores([score_notes(TRUE, FOUND), score_notes(TRUE[:1], TRUE[:1])])
     assert (means["onset_f1"], means["drum_f1"], means["leakage_ratio"]) == pytest.approx((7 / 8, 4 / 5, 6 / 5))
 
@@ -88,7 +88,7 @@ def test_command_scores_folders_and_draws_the_errors(cli, tmp_path):
         "evaluate", tmp_path / "true", tmp_path / "found", "--json", "--plot", tmp_path / "plots"
     )
     report = json.loads(output)
-    assert status == 0 and "b.mid has no estimate" in error and (tmp_path / "plots" / "x" / "a.png").exists()
+    assert status == 0 and "b has no estimate" in error and (tmp_path / "plots" / "x" / "a.png").exists()
     assert (report["format_version"], report["files"]["x/a"]["onset_f1"], report["mean"]["onset_f1"]) == (
         1,
         0.75,

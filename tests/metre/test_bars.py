@@ -101,7 +101,7 @@ def test_any_notes_and_corrections_keep_every_note_in_time(seed, tmp_path):
         "first_downbeat": 9.1,
     }
     corrections = {name: value for name, value in options.items() if rng.random() < 0.6}
-    result = Transcription.from_notes(random_notes(seed, int(rng.choice([0, 1, 3, 80]))), **corrections)
+    result = Transcription.from_notes(random_notes(seed, int(rng.choice([0, 1, 3, 80]))), 12, **corrections)
     saved(result, tmp_path)
     saved(result.quantized(), tmp_path)
 

@@ -80,12 +80,12 @@ def test_wrong_table_names_the_line_and_the_cause(text, message, tmp_path):
 
 @pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
 def test_full_disk_or_ctrl_c_leaves_the_earlier_file_and_nothing_else(failure, tmp_path, monkeypatch):
-    def half_written(self, path):
-        path.write_bytes(b"MThd")
+    def half_written(path, content):
+        path.write_text("MThd")
         raise failure
 
     (tmp_path / "a.mid").write_bytes(b"earlier")
-    monkeypatch.setattr(mido.MidiFile, "save", half_written)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", half_written)
     with pytest.raises((InputError, KeyboardInterrupt)):
         Transcription.from_notes(random_notes(0)).save(tmp_path / "a.mid")
     assert os.listdir(tmp_path) == ["a.mid"] and (tmp_path / "a.mid").read_bytes() == b"earlier"

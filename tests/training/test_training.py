@@ -97,6 +97,28 @@ def test_finetuning_lowers_the_loss_and_validates_by_note_f1(data, start, tmp_pa
     assert losses[1] < 0.7 * losses[0] and "validation_onset_f1" in lines[-1]
 
 
+def test_run_keeps_its_metrics_its_best_weights_and_a_card(data, tmp_path):
+    settings = {"data": data, "validation_data": data, "eval_pieces": 1, "eval_steps": 1, "learning_rate": 1.0}
+    train("finetune", model="harmonic", output_dir=tmp_path, optimizer="adamw", warmup_steps=0, **settings, **QUICK)
+    rows = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
+    scores = {row["step"]: row["validation_onset_f1"] for row in rows if "validation_onset_f1" in row}
+    assert list(scores) == [0, 1, 2] and scores[0] > max(scores[1], scores[2]), "so high a rate ruins the model"
+    assert not changed(fetch_model("harmonic"), tmp_path / "best")
+    card = (tmp_path / "README.md").read_text()
+    assert all(text in card for text in ("learning_rate", "onset_f1", "3 pieces")) and str(data) not in card
+
+
+def test_finished_folder_is_not_trained_again_on_other_data(data, start, tmp_path):
+    train("finetune", model=start, data=data, output_dir=tmp_path / "run", **QUICK)
+    with pytest.raises(InputError, match="max_steps"):
+        train("finetune", model=start, data=write_corpus(tmp_path / "other", 1), output_dir=tmp_path / "run", **QUICK)
+
+
+def test_tracker_that_is_not_installed_is_an_error(data, start, tmp_path):
+    with pytest.raises(InputError, match="comet_ml"):
+        train("finetune", model=start, data=data, output_dir=tmp_path, report_to="comet_ml", **QUICK)
+
+
 def test_lora_is_merged_into_an_ordinary_model(data, start, tmp_path):
     train("finetune", model=start, data=data, output_dir=tmp_path, lora_rank=2, **QUICK)
     moved = changed(start, tmp_path)
@@ -209,7 +231,7 @@ def test_two_processes_train_together_on_different_samples(data, tmp_path):
     output = run_python(
         *launcher, SCRIPT, *flags, "--output_dir", tmp_path / "two", env=os.environ | {"OMP_NUM_THREADS": "1"}
     )
-    assert output.count("validation_onset_f1") == 1
+    assert output.count("validation_onset_f1") == 2
 
     distances = []
     for passes in (2, 1):

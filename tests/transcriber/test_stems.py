@@ -5,7 +5,7 @@ import pytest
 import soundfile
 from helpers import DEMO, band_notes, tones, tune
 
-from hf_mt3 import InputError, render, score_notes
+from hf_mt3 import InputError, Note, render, score_notes
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import by_track
 
@@ -56,7 +56,7 @@ def test_names_of_separators_give_the_instrument(name, is_sung, transcriber, tmp
 
 
 def test_drum_stems_are_one_kit(transcriber, tmp_path):
-    hits = [note for note in band_notes(1, 97, 10) if note.is_drum]
+    hits = [Note(0.4 * i, 0.4 * i + 0.01, (36, 38)[i % 2], is_drum=True) for i in range(1, 20)]
     stems = {
         name: render([it for it in hits if it.pitch == pitch], seed=2).waveform
         for name, pitch in (("kick", 36), ("snare", 38))

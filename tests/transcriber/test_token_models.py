@@ -77,11 +77,11 @@ def test_player_is_not_swallowed_for_meeting_another_on_one_pitch(monkeypatch):
     assert sum(note.program == 73 for note in notes) == 9
 
 
-def test_instruments_rename_what_the_model_hears_and_move_no_note(monkeypatch):
+def test_instruments_rename_a_like_player_and_leave_the_others_out(monkeypatch):
     notes = scripted(
         monkeypatch, "tie program_71 velocity_1 pitch_50 drum_36 program_32 pitch_38 shift_90 velocity_0 pitch_38"
     )
-    assert [(note.pitch, note.program) for note in notes(instruments="piano")] == [(38, 0), (50, 0)]
+    assert [(note.pitch, note.program) for note in notes(instruments="flute")] == [(50, 73)]
     assert sorted((note.pitch, note.instrument) for note in notes(instruments="flute,bass,drums")) == [
         (36, 128),
         (38, 32),

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 import hf_mt3
-from hf_mt3.app import arrange_command, evaluate_command, render_command, transcribe_command
+from hf_mt3.app import align_command, arrange_command, evaluate_command, render_command, transcribe_command
 from hf_mt3.app.console import say
 from hf_mt3.errors import InputError, MissingExtraError, first_line, require
 from hf_mt3.on_import import when_imported
@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 app.command()(transcribe_command.transcribe)
 app.command()(arrange_command.arrange)
+app.command()(align_command.align)
 app.command()(evaluate_command.evaluate)
 app.command()(render_command.render)
 

@@ -15,7 +15,7 @@ def transcribe(
     audio: Annotated[list[str], typer.Argument(help="Audio or video files, folders of them, or - for standard input.")],
     output: Outputs = None,
     format: Format = None,
-    model: Annotated[str, typer.Option(help="A folder, a Hub repository, or mr-mt3-tuned, yourmt3 ...")] = "harmonic",
+    model: Annotated[str | None, typer.Option(help="A folder, a Hub repository, or mr-mt3-tuned, yourmt3 ...")] = None,
     device: Annotated[str | None, typer.Option(help="cpu, cuda or mps.")] = None,
     keep_folders: Annotated[bool, typer.Option("--keep-folders", help="Mirror the inputs' folders under -o.")] = False,
     skip_existing: Annotated[bool, typer.Option("--skip-existing", help="Leave out what has its output.")] = False,

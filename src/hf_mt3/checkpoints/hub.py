@@ -17,7 +17,7 @@ from hf_mt3.checkpoints.published import ALIASES, NOT_ON_THE_HUB, PUBLISHED
 from hf_mt3.errors import InputError, first_line, require
 from hf_mt3.files import StrPath
 from hf_mt3.models.base import AUTO_MODULE, TranscriptionConfig
-from hf_mt3.models.cards import model_card
+from hf_mt3.models.cards import is_generated, model_card
 
 MODEL_NAMES = ("harmonic", *PUBLISHED, *ADAPTERS, *ALIASES)
 _MODEL_FILES = ("config.json", "adapter_config.json")
@@ -113,7 +113,9 @@ def push_folder(folder: StrPath, repo_id: str, private: bool | None = None) -> s
         repository = api.create_repo(repo_id, private=private, exist_ok=True)
         additions = [huggingface_hub.CommitOperationAdd(file.name, file) for file in sorted(files)]
         if not api.file_exists(repository.repo_id, "README.md"):
-            card = str(model_card(config, repository.repo_id)).encode()
+            written = Path(folder, "README.md")  # A run's own card has its settings and scores.
+            is_ours = written.exists() and is_generated(written)
+            card = written.read_bytes() if is_ours else str(model_card(config, repository.repo_id)).encode()
             additions.append(huggingface_hub.CommitOperationAdd("README.md", card))
         api.create_commit(repository.repo_id, additions, commit_message="Upload model")
     except Exception as error:  # The client raises its HTTP library's errors as well as its own.

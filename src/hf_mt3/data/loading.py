@@ -6,8 +6,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import soundfile
 
 from hf_mt3.audio.arrays import undecoded
@@ -17,6 +18,9 @@ from hf_mt3.data.corpora import READERS
 from hf_mt3.data.corpora.conventions import CONVENTIONS
 from hf_mt3.data.rows import notes_of_row, stored_audio
 from hf_mt3.data.schema import SCHEMA_VERSION, Piece, features, note_columns
+from hf_mt3.data.stems import Stem
+from hf_mt3.data.synthesis.dsp import RATE
+from hf_mt3.data.synthesis.effects import encoded
 from hf_mt3.errors import InputError, check_choice, first_line, held_warnings, require
 from hf_mt3.files import StrPath
 from hf_mt3.music.instruments import CLASS_NAMES
@@ -24,34 +28,26 @@ from hf_mt3.music.note_files import read_notes
 from hf_mt3.music.notes import Note
 
 _PROBLEMS_SHOWN = 20
+_MISFIT_SECONDS, _MISFIT_SHARE = 2.0, 0.1
+_CHECKS_VERSION = 2
+"""Part of the cache's key, so that a corpus is checked again when the checks have changed."""
 
 
-def load_corpus(
-    source: StrPath | Any, *, labelled: bool = True, skip_bad_files: bool = False, conventions: str = "sounding"
+class Aligner(NamedTuple):
+    name: str
+    """Tells its results apart in the cache."""
+    stretches: Callable[[Any, Any], Iterable[Stem]]
+    """Takes audio and a score, and gives the stretches that fit, at 16 kHz."""
+
+
+def open_corpus(
+    source: StrPath | Any, labelled: bool, skip_bad_files: bool, conventions: str, aligner: Aligner | None
 ) -> Any:
-    """Opens recordings with their notes, for training or evaluation.
-
-    Args:
-        source: A folder of `NAME.<audio>` and `NAME.mid`; `CORPUS:FOLDER` for a public corpus, as in
-            `slakh:data/slakh2100_flac_redux`; a `datasets` data set with an `audio` column and `notes` or `midi`; the
-            folder that one was saved to; or `hub:NAME` for one on the Hub.
-        labelled (`bool`, *optional*, defaults to `True`): Without it, notes are neither needed nor read.
-        skip_bad_files (`bool`, *optional*): Name the files that cannot be used in a warning, not in an error.
-        conventions (`str`, *optional*, defaults to "sounding"): How a public corpus is labelled: as it sounds, or as
-            "mt3" or "yourmt3" was trained on it.
-
-    Returns:
-        `datasets.Dataset`: A row for each piece.
-
-    Example:
-        >>> from hf_mt3 import load_corpus
-        >>> len(load_corpus("examples"))
-        1
-    """
+    """`load_corpus` documents the arguments."""
     datasets = require("datasets", "train")
     check_choice("conventions", conventions, CONVENTIONS)
     if isinstance(source, datasets.Dataset | datasets.DatasetDict):
-        return _from_dataset(source, "dataset", labelled, skip_bad_files)
+        return _from_dataset(source, "dataset", labelled, skip_bad_files, aligner)
     corpus, _, place = str(source).partition(":")
     if Path(source).exists() or not place:
         corpus, place = "folder", str(source)
@@ -60,24 +56,32 @@ def load_corpus(
             downloaded = datasets.load_dataset(place)
         except OSError as error:
             raise InputError(f"{source}: cannot be loaded from the Hub ({first_line(error)})") from error
-        return _from_dataset(downloaded, place, labelled, skip_bad_files)
+        return _from_dataset(downloaded, place, labelled, skip_bad_files, aligner)
     if corpus not in READERS:
         raise InputError(f"{source}: no such folder, and '{corpus}' is none of hub, {', '.join(READERS)}")
     root = Path(place).expanduser().resolve()
     if not root.is_dir():
         raise InputError(f"{place}: no such folder")
     if (root / "dataset_info.json").exists() or (root / "dataset_dict.json").exists():
-        return _from_dataset(datasets.load_from_disk(root), root.name, labelled, skip_bad_files)
+        return _from_dataset(datasets.load_from_disk(root), root.name, labelled, skip_bad_files, aligner)
 
     pieces = list(READERS[corpus](root, conventions))
     files = [file for piece in pieces for stem in piece.stems for file in (stem.audio, stem.labels) if file]
     state = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
     identity = (corpus, conventions, state, [(piece.name, piece.split, piece.annotated) for piece in pieces])
-    rows = [partial(_piece_row, piece, labelled, conventions) for piece in pieces]
-    return _build(rows, root.name if corpus == "folder" else corpus, str(source), (identity, labelled), skip_bad_files)
+    rows = [partial(_piece_rows, piece, labelled, conventions, aligner) for piece in pieces]
+    return _build(
+        rows,
+        root.name if corpus == "folder" else corpus,
+        str(source),
+        (identity, labelled, aligner and aligner.name),
+        skip_bad_files,
+    )
 
 
-def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: str, identity: Any, skip: bool) -> Any:
+def _build(
+    rows: Iterable[Callable[[], list[dict[str, Any]]]], corpus: str, source: str, identity: Any, skip: bool
+) -> Any:
     """Cached by `datasets` under `identity`, so that a large corpus is parsed once."""
     datasets = require("datasets", "train")
 
@@ -85,7 +89,9 @@ def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: st
         problems, good = [], 0
         for row in rows:
             try:
-                yield {"schema_version": SCHEMA_VERSION, "corpus": corpus, "conventions": "sounding"} | row()
+                yield from (
+                    {"schema_version": SCHEMA_VERSION, "corpus": corpus, "conventions": "sounding"} | it for it in row()
+                )
                 good += 1
             except InputError as error:
                 problems.append(str(error))
@@ -100,7 +106,7 @@ def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: st
         if problems:
             warnings.warn(report, stacklevel=2)
 
-    fingerprint = hashlib.sha256(repr((SCHEMA_VERSION, identity, skip)).encode()).hexdigest()[:32]
+    fingerprint = hashlib.sha256(repr((SCHEMA_VERSION, _CHECKS_VERSION, identity, skip)).encode()).hexdigest()[:32]
     try:
         return datasets.Dataset.from_generator(checked, features(), fingerprint=fingerprint, writer_batch_size=100)
     except datasets.exceptions.DatasetGenerationError as error:
@@ -109,8 +115,10 @@ def _build(rows: Iterable[Callable[[], dict[str, Any]]], corpus: str, source: st
         raise
 
 
-def _piece_row(piece: Piece, labelled: bool, conventions: str) -> dict[str, Any]:
+def _piece_rows(piece: Piece, labelled: bool, conventions: str, aligner: Aligner | None) -> list[dict[str, Any]]:
     stems, duration = [], 0.0
+    fields: dict[str, Any] = {"name": piece.name, "split": piece.split, "conventions": conventions}
+    fields |= {"annotated": list(piece.annotated) if labelled else []}
     for source in piece.stems:
         if not source.audio.exists():
             raise InputError(f"{source.labels or piece.name}: labels without audio (expected {source.audio.name})")
@@ -119,14 +127,46 @@ def _piece_row(piece: Piece, labelled: bool, conventions: str) -> dict[str, Any]
             if source.labels is None or not source.labels.exists():
                 expected = source.labels or source.audio.with_suffix(".mid")
                 raise InputError(f"{source.audio}: audio without labels (expected {expected.name})")
+            if aligner and len(piece.stems) == 1:
+                return _aligned_rows(
+                    fields, aligner, source.audio, source.read_notes() if source.read_notes else source.labels
+                )
             notes = source.read_notes() if source.read_notes else read_notes(source.labels)
-        duration = max(duration, _duration(source.audio))
+        duration = max(duration, seconds := _duration(source.audio))
+        _check_fit(notes, source.audio, seconds, str(source.labels), set(CLASS_NAMES) <= set(piece.annotated))
         stems.append({"audio": {"path": str(source.audio), "bytes": None}, "notes": note_columns(notes)})
-    annotated = list(piece.annotated) if labelled else []
     if not stems:
         raise InputError(f"{piece.name}: has no audio")
-    fields = {"name": piece.name, "split": piece.split, "duration": duration, "conventions": conventions}
-    return fields | {"annotated": annotated, "stems": stems}
+    return [fields | {"duration": duration, "stems": stems}]
+
+
+def _aligned_rows(fields: dict[str, Any], aligner: Aligner, audio: Path | bytes, score: Any) -> list[dict[str, Any]]:
+    rows = []
+    for number, stretch in enumerate(aligner.stretches(audio, score), 1):
+        stem = {
+            "audio": {"path": None, "bytes": encoded(stretch.waveform.clip(-1, 1), "flac")},
+            "notes": note_columns(stretch.notes),
+        }
+        rows.append(
+            fields | {"name": f"{fields['name']}-{number}", "duration": len(stretch.waveform) / RATE, "stems": [stem]}
+        )
+    if not rows:
+        raise InputError(f"{fields['name']}: no stretch of its score fits for long enough to train on")
+    return rows
+
+
+def _check_fit(notes: list[Note], audio: Path | bytes, seconds: float, name: str, are_complete: bool) -> None:
+    """Refuses labels that go on long after their audio, or that end long before it has stopped sounding."""
+    end = max((note.offset for note in notes), default=seconds)
+    is_longer = sum(note.onset > seconds + _MISFIT_SECONDS for note in notes) > _MISFIT_SHARE * len(notes)
+    is_shorter = are_complete and seconds - end > max(2 * _MISFIT_SECONDS, 2 * _MISFIT_SHARE * seconds)
+    if is_shorter:
+        with held_warnings():
+            labelled, rest = np.split(np.square(Recording(audio).read(4000)), [int(end * 4000) + 1])
+        is_shorter = np.median(np.add.reduceat(rest, np.arange(0, len(rest), 2000))) / 2000 > labelled.mean() / 4
+    if is_longer or is_shorter:
+        misfit = f"its notes last {end:.0f} s and its audio {seconds:.0f} s"
+        raise InputError(f"{name}: {misfit}; if it is a score, pass --align (align=True)")
 
 
 def _duration(audio: Path | bytes) -> float:
@@ -147,7 +187,7 @@ def _duration(audio: Path | bytes) -> float:
     return duration
 
 
-def _from_dataset(dataset: Any, name: str, labelled: bool, skip: bool) -> Any:
+def _from_dataset(dataset: Any, name: str, labelled: bool, skip: bool, aligner: Aligner | None) -> Any:
     datasets = require("datasets", "train")
     splits = dataset if isinstance(dataset, datasets.DatasetDict) else {"train": dataset}
     columns = next(iter(splits.values())).column_names
@@ -159,27 +199,32 @@ def _from_dataset(dataset: Any, name: str, labelled: bool, skip: bool) -> Any:
     if "audio" not in columns or (labelled and not {"notes", "midi"} & set(columns)):
         raise InputError(f"{name}: needs an 'audio' column, and 'notes' or 'midi', but has {', '.join(columns)}")
     rows = (
-        partial(_dataset_row, row, f"{split}/{index}", split, labelled)
+        partial(_dataset_rows, row, f"{split}/{index}", split, labelled, aligner)
         for split, part in splits.items()
         for index, row in enumerate(undecoded(part))
     )
-    return _build(rows, name, name, ({split: part._fingerprint for split, part in splits.items()}, labelled), skip)
+    return _build(
+        rows,
+        name,
+        name,
+        ({split: part._fingerprint for split, part in splits.items()}, labelled, aligner and aligner.name),
+        skip,
+    )
 
 
-def _dataset_row(row: Mapping[str, Any], name: str, split: str, labelled: bool) -> dict[str, Any]:
+def _dataset_rows(
+    row: Mapping[str, Any], name: str, split: str, labelled: bool, aligner: Aligner | None
+) -> list[dict[str, Any]]:
+    annotated = list(row.get("annotated") or CLASS_NAMES) if labelled else []
+    fields = {"name": name, "split": row.get("split", split), "annotated": annotated}
     try:
         audio = stored_audio(row["audio"])
-        duration = _duration(audio["bytes"] or Path(audio["path"]))
+        duration = _duration(sound := audio["bytes"] or Path(audio["path"]))
         if (notes := notes_of_row(row) if labelled else []) is None:
             raise InputError("has neither notes nor midi")
     except InputError as error:
         raise InputError(f"row {name}: {error}") from error
-    annotated = list(row.get("annotated") or CLASS_NAMES) if labelled else []
-    stems = [{"audio": audio, "notes": note_columns(notes)}]
-    return {
-        "name": name,
-        "split": row.get("split", split),
-        "duration": duration,
-        "annotated": annotated,
-        "stems": stems,
-    }
+    if aligner and labelled:
+        return _aligned_rows(fields, aligner, sound, notes)
+    _check_fit(notes, sound, duration, f"row {name}", set(CLASS_NAMES) <= set(annotated))
+    return [fields | {"duration": duration, "stems": [{"audio": audio, "notes": note_columns(notes)}]}]

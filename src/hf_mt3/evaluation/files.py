@@ -1,46 +1,94 @@
 """Scoring files and folders, and a picture of the errors."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hf_mt3.errors import InputError
 from hf_mt3.evaluation.matching import match_notes
-from hf_mt3.evaluation.metrics import drum_kind
+from hf_mt3.evaluation.metrics import Metrics, drum_kind, score_notes
 from hf_mt3.files import find_files
+from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.music.midi.reader import MIDI_ENDINGS
-from hf_mt3.music.note_files import NOTE_ENDINGS, read_notes
-from hf_mt3.music.notes import Note
+from hf_mt3.music.note_files import ANNOTATED_FILE, NOTE_ENDINGS, annotated_in, read_notes
+from hf_mt3.music.notes import Note, clip_notes
 from hf_mt3.music.pictures import plot_layers
 
 
-def pair_files(reference: Path, estimate: Path) -> dict[str, tuple[Path, Path | None]]:
-    """Each true file with its estimate: in two folders, the file of the same relative path or else the same stem."""
+class Pair(NamedTuple):
+    """One recording's true and found notes. Every way to evaluate ends in these."""
+
+    name: str
+    true: list[Note] | None
+    """None if they cannot be read."""
+    found: list[Note]
+    annotated: Sequence[str] = CLASS_NAMES
+    error: InputError | None = None
+
+    @classmethod
+    def of_piece(cls, row: Mapping[str, Any], found: list[Note]) -> "Pair":
+        """For a row of a corpus."""
+        columns = [stem["notes"] for stem in row["stems"]]
+        true = [Note(**dict(zip(its, values))) for its in columns for values in zip(*its.values())]
+        return cls(row["name"], clip_notes(true, row["duration"]), found, row["annotated"])
+
+    def scores(self, protocol: str = "default") -> Metrics:
+        return score_notes(self.true or [], self.found, annotated=self.annotated, protocol=protocol)
+
+    def with_estimate(self, file: Path | None) -> "Pair":
+        """An estimate that is missing or cannot be read counts as one without notes."""
+        if file is None:
+            warnings.warn(f"{self.name} has no estimate, and counts as one without notes", stacklevel=2)
+        try:
+            return self._replace(found=read_notes(file) if file else [])
+        except InputError as error:
+            return self._replace(error=InputError(f"{error}; it counts as an estimate without notes"))
+
+
+def file_pairs(reference: Path, estimate: Path) -> Iterator[Pair]:
+    """Two files, or the files of two folders. `annotated.txt` beside the true notes says which classes they cover."""
     for path in (reference, estimate):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
     if reference.is_dir() != estimate.is_dir():
         raise InputError(f"{reference} and {estimate}: give two files or two folders")
-    if not reference.is_dir():
-        return {reference.stem: (reference, estimate)}
-    true, found = _note_files(reference), _note_files(estimate)
-    stems = [Path(name).name for name in true]
+    true = _note_files(reference) if reference.is_dir() else {reference.stem: reference}
+    annotated = annotated_in(reference if reference.is_dir() else reference.parent)
+    for name, found in zip(true, _partners(list(true), estimate) if estimate.is_dir() else [estimate]):
+        try:
+            notes = read_notes(true[name])
+        except InputError as error:
+            yield Pair(name, None, [], error=error)
+        else:
+            yield Pair(name, notes, [], annotated).with_estimate(found)
 
-    def partner(name: str) -> Path | None:
-        stem = Path(name).name
-        alike = [file for other, file in found.items() if Path(other).name == stem] if name not in found else []
-        return found.get(name) or (alike[0] if len(alike) == stems.count(stem) == 1 else None)
 
-    pairs = {name: (file, partner(name)) for name, file in true.items()}
-    if not any(found for _, found in pairs.values()):
-        raise InputError(f"{estimate}: no file there has the name of one in {reference}")
-    return pairs
+def corpus_pairs(corpus: Any, estimates: Path) -> Iterator[Pair]:
+    files = _partners(list(corpus["name"][:]), estimates)
+    return (Pair.of_piece(row, []).with_estimate(file) for row, file in zip(corpus, files))
+
+
+def _partners(names: list[str], folder: Path) -> list[Path | None]:
+    """For each name, the folder's file of the same relative path, or else the only one of the same stem."""
+    found, stems, by_stem = _note_files(folder), Counter(Path(name).name for name in names), defaultdict(list)
+    for name, file in found.items():
+        by_stem[Path(name).name].append(file)
+    alike = ((name, by_stem[Path(name).name]) for name in names)
+    partners = [found.get(name) or (its[0] if len(its) == stems[Path(name).name] == 1 else None) for name, its in alike]
+    if not any(partners):
+        raise InputError(f"{folder}: no file there has the name of one with true notes")
+    return partners
 
 
 def _note_files(folder: Path) -> dict[str, Path]:
     """One file for each name. Beside the folder's main format, a file that holds no notes is an index or the like."""
-    files = [file for file in find_files(folder, NOTE_ENDINGS) if file.parent.suffix != ".stems"]
+    files = [
+        file
+        for file in find_files(folder, NOTE_ENDINGS)
+        if file.parent.suffix != ".stems" and file.name != ANNOTATED_FILE
+    ]
     if not files:
         raise InputError(f"{folder}: holds no MIDI files, JSON files or tables")
     files.sort(key=lambda file: NOTE_ENDINGS.index(file.suffix.lower()))

@@ -1,6 +1,6 @@
 """Tokens to notes, one segment after another. Tokens that make no sense are skipped, and the rest are kept."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from hf_mt3.events.ties import TieJoiner
 from hf_mt3.events.timeline import Timeline
@@ -24,11 +24,12 @@ class NoteDecoder:
         self.segments = self.step = self._start = 0
         self.program: int | None = 0
         self.velocity: int | None = 100
-        self.sounding: dict[Key, tuple[int, int, Key]] = {}
-        """The onset, the velocity and the first program and pitch of each note that has not ended."""
+        self.sounding: dict[Key, tuple[int, int, Key, float | None]] = {}
+        """The onset, the velocity, the first program and pitch, and the confidence of each note that has not ended."""
         self._tied: set[Key] | None = None
         """The tie section so far, or None once it is over."""
         self._complete: list[Note] = []
+        self._chance: float | None = None
 
     @property
     def settled(self) -> float:
@@ -36,12 +37,15 @@ class NoteDecoder:
         onsets = [onset for onset, *_ in self.sounding.values()]
         return self._seconds(min([self.timeline.first_step(self.segments), *onsets]))
 
-    def push(self, tokens: Iterable[int], is_last: bool = False) -> list[Note]:
-        """The notes that end in the next segment. Events past its end are dropped, unless it `is_last`."""
+    def push(self, tokens: Iterable[int], is_last: bool = False, chances: Iterable[float] = ()) -> list[Note]:
+        """The notes that end in the next segment. Events past its end are dropped, unless it `is_last`.
+
+        `chances` has the model's probability of each token. That of a note's pitch becomes its confidence.
+        """
         start, end = self.timeline.first_step(self.segments), self.timeline.first_step(self.segments + 1)
         self.segments, self._start = self.segments + 1, start
         self._tied = set() if self.vocabulary.has_programs else None
-        events = map(self.vocabulary.event, tokens)
+        events = self._events(tokens, iter(chances))
         read = self._read_alone if self.vocabulary.self_contained else self._read_in_context
         read(events, start, float("inf") if is_last else end)
         complete, self._complete = self._complete, []
@@ -55,6 +59,11 @@ class NoteDecoder:
             self._end(key)
         complete, self._complete = self._complete, []
         return complete
+
+    def _events(self, tokens: Iterable[int], chances: Iterator[float]) -> Iterator[tuple[str, int]]:
+        for token in tokens:
+            self._chance = next(chances, None)
+            yield self.vocabulary.event(token)
 
     def _read_in_context(self, events: Iterable[tuple[str, int]], start: int, end: float) -> None:
         """Magenta's rules: program and velocity carry over, and an event that goes back in time is skipped."""
@@ -79,7 +88,7 @@ class NoteDecoder:
             if kind == "shift":
                 self.step = start + value if value else self.step
             elif kind == "drum" and self._tied is None and self.step < end:
-                self._add(self.step, value, self.vocabulary.on_velocity, DRUMS)
+                self._add(self.step, value, self.vocabulary.on_velocity, DRUMS, self._chance)
             elif kind == "tie" or (
                 kind == "program"
                 or (kind == "velocity" and self._tied is None)
@@ -97,7 +106,7 @@ class NoteDecoder:
         elif kind == "pitch" and self.program is not None:
             self._play((self.program, value))
         elif kind == "drum" and self.velocity and self.vocabulary.has_programs:
-            self._add(self.step, value, self.velocity, DRUMS)
+            self._add(self.step, value, self.velocity, DRUMS, self._chance)
         elif kind == "tie" and self._tied is not None:
             self._end_ties(self._tied)
 
@@ -107,7 +116,7 @@ class NoteDecoder:
         elif self.velocity is not None:
             self._end(key)
             if self.velocity:
-                self.sounding[key] = (self.step, self.velocity, key)
+                self.sounding[key] = (self.step, self.velocity, key, self._chance)
                 if self.joiner:
                     self.joiner.count(key[0], self.segments)
                     self._drop_earlier_hearing(key[1])
@@ -128,12 +137,12 @@ class NoteDecoder:
 
     def _end(self, key: Key) -> None:
         if key in self.sounding:
-            onset, velocity, (program, pitch) = self.sounding.pop(key)
-            self._add(onset, pitch, velocity, program)
+            onset, velocity, (program, pitch), confidence = self.sounding.pop(key)
+            self._add(onset, pitch, velocity, program, confidence)
 
-    def _add(self, onset: int, pitch: int, velocity: int, instrument: int) -> None:
+    def _add(self, onset: int, pitch: int, velocity: int, instrument: int, confidence: float | None) -> None:
         times = self._seconds(onset), self._seconds(max(self.step, onset + 1))
-        self._complete.append(Note(*times, pitch, velocity, instrument % DRUMS, instrument == DRUMS))
+        self._complete.append(Note(*times, pitch, velocity, instrument % DRUMS, instrument == DRUMS, 0, confidence))
 
     def _seconds(self, step: int) -> float:
         return self.timeline.recording_time(step) if self.joiner else step / STEPS_PER_SECOND

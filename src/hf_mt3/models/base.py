@@ -99,6 +99,18 @@ class TranscriptionModel(InstalledCode, PreTrainedModel):
     uses_saved_extractor = False
     """Whether its feature extractor holds anything that the configuration does not."""
 
+    @classmethod
+    def from_pretrained(cls, *args: Any, output_loading_info: bool = False, **kwargs: Any) -> Any:
+        """As for any transformers model. A folder that a subclass saved is loaded as that subclass."""
+        model, report = super().from_pretrained(*args, output_loading_info=True, **kwargs)
+        saved_by = (model.config.architectures or [cls.__name__])[0]
+        if saved_by not in [base.__name__ for base in cls.__mro__]:
+            if known := [it for it in _subclasses(cls) if it.__name__ == saved_by]:
+                return known[-1].from_pretrained(*args, output_loading_info=output_loading_info, **kwargs)
+            if report["missing_keys"] or report["unexpected_keys"]:
+                raise InputError(f"this model was saved by the class {saved_by}; import or define that first")
+        return (model, report) if output_loading_info else model
+
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> Any:
         """As for any transformers model, with a generated model card unless someone has written one."""
         return push_with_card(super().push_to_hub, self.config, repo_id, **kwargs)
@@ -109,6 +121,14 @@ class TranscriptionModel(InstalledCode, PreTrainedModel):
 
     def after_optimizer_step(self, progress: float) -> None:
         """For weights that do not learn from gradients. `progress` runs from 0 to 1 over the training."""
+
+    def _wants_hidden_states(self, argument: bool | None) -> bool:
+        return self.config.output_hidden_states if argument is None else argument
+
+
+def _subclasses(base: type) -> list[Any]:
+    children: list[type] = base.__subclasses__()
+    return [found for child in children for found in (child, *_subclasses(child))]
 
 
 class AudioFeatureExtractor(InstalledCode, FeatureExtractionMixin):

@@ -1,6 +1,9 @@
 """Generated model cards."""
 
-from collections.abc import Callable
+import math
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from huggingface_hub import HfApi, ModelCard, ModelCardData
@@ -58,12 +61,23 @@ pipeline("automatic-music-transcription", model="{name}")("song.mp3").save("song
 
 {history}
 
-No scores were measured for this card. `hf-mt3 evaluate` gives them on your own recordings.
+{settings_of_training}## Scores
+
+{scores}
 {papers}"""
 
 
-def model_card(config: Any, name: str) -> ModelCard:
-    """The architecture, the papers that it follows, and the `history` that conversion and training keep in `config`."""
+def model_card(
+    config: Any,
+    name: str,
+    base_model: str = "",
+    training: Mapping[str, Any] = {},
+    scores: Sequence[Mapping[str, float]] = (),
+) -> ModelCard:
+    """The architecture, the papers that it follows, and the `history` that conversion and training keep in `config`.
+
+    A training run adds its starting weights, its settings, and its validation scores, each with its `step`.
+    """
     parts = {
         getattr(config, "vocabulary", config.model_type): True,
         "yourmt3": getattr(config, "vocabulary", "") == "yourmt3" or getattr(config, "encoder_type", "t5") != "t5",
@@ -72,7 +86,14 @@ def model_card(config: Any, name: str) -> ModelCard:
     }
     papers = "".join(f"\n- {paper}." for key, paper in _PAPERS.items() if parts.get(key))
     metadata = ModelCardData(library_name="transformers", tags=_TAGS, license=getattr(config, "license", None))
+    # The Hub refuses a base_model that is not one of its repositories.
+    metadata.base_model = base_model if "/" in base_model else None
+    rows = ({"base_model": base_model} if base_model else {}) | dict(training)
     text = _TEXT.format(
+        settings_of_training="## Training\n\n" * bool(rows)
+        + "".join(f"- `{k}`: {v}\n" for k, v in rows.items())
+        + "\n" * bool(rows),
+        scores=_table(scores) if scores else "None were measured. `hf-mt3 evaluate` gives them on your own recordings.",
         metadata=metadata.to_yaml(),
         name=name,
         settings="\n".join(
@@ -82,6 +103,25 @@ def model_card(config: Any, name: str) -> ModelCard:
         papers=papers and f"\n## Please cite\n{papers}\n",
     )
     return ModelCard(text)
+
+
+def signed(card: str) -> str:
+    """With a checksum, by which `is_generated` knows that nobody has changed it."""
+    return f"{card}\n<!-- generated, {zlib.crc32(card.encode()):08x} -->\n"
+
+
+def is_generated(file: Path) -> bool:
+    text = file.read_text("utf-8", "replace")
+    return text == signed(text.rpartition("\n<!-- generated")[0])
+
+
+def _table(scores: Sequence[Mapping[str, float]]) -> str:
+    rows = [["On the validation data", *(f"Step {its['step']}" for its in scores)], ["---"] * (1 + len(scores))]
+    names = [name for name in scores[-1] if name != "step"]
+    rows += [
+        [name.removeprefix("validation_"), *(f"{its.get(name, math.nan):.3f}" for its in scores)] for name in names
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def push_with_card(push: Callable[..., Any], config: Any, repo_id: str, **kwargs: Any) -> Any:

@@ -118,8 +118,11 @@ class EventTokenizer(InstalledCode, PreTrainedTokenizer):
     def vocab_size(self) -> int:
         return self.events.size
 
+    def __len__(self) -> int:
+        return max(self.vocab_size, 1 + max(self._added_tokens_decoder, default=0))
+
     def get_vocab(self) -> dict[str, int]:
-        return dict(self._ids)
+        return self._ids | {token.content: index for index, token in self._added_tokens_decoder.items()}
 
     def _tokenize(self, text: str, **kwargs: Any) -> list[str]:
         return text.split()

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 from transformers import DynamicCache, EncoderDecoderCache
+from transformers.modeling_layers import GradientCheckpointingLayer
 from transformers.modeling_outputs import Seq2SeqLMOutput
 
 from hf_mt3.errors import InputError
@@ -146,7 +147,7 @@ class TokenModel(TranscriptionModel, RowGenerationMixin):
                 if field.endswith("attentions"):
                     value = module.weights(*inputs)  # type: ignore[operator]
                 else:
-                    value = inputs[0] if hasattr(module, "index") else output
+                    value = inputs[0] if isinstance(module, GradientCheckpointingLayer) else output
                 calls.setdefault((field, module), []).append(value)
 
             hooks.callback(module.register_forward_hook(record).remove)

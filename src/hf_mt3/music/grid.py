@@ -41,10 +41,10 @@ class Grid:
         return cls(plain.beats, tuple(numbers.tolist()), changes or plain.signatures)
 
     def position(self, seconds: np.ndarray) -> np.ndarray:
-        return _continued(seconds, self.beats, np.arange(len(self.beats)))
+        return continued(seconds, self.beats, np.arange(len(self.beats)))
 
     def seconds(self, position: np.ndarray) -> np.ndarray:
-        return _continued(position, np.arange(len(self.beats)), self.beats)
+        return continued(position, np.arange(len(self.beats)), self.beats)
 
     def nearest_beat(self, seconds: float) -> int:
         return round(float(self.position(np.array(seconds))))
@@ -68,7 +68,7 @@ def tempo_of(beats: Sequence[float]) -> float:
     return float(60 / intervals[np.abs(np.log(intervals / usual)) < 0.2].mean())
 
 
-def _continued(values: np.ndarray, known: np.ndarray, answers: np.ndarray) -> np.ndarray:
+def continued(values: np.ndarray, known: np.ndarray, answers: np.ndarray) -> np.ndarray:
     """Linear interpolation that goes on beyond both ends."""
     span = np.clip(np.searchsorted(known, values, side="right") - 1, 0, len(known) - 2)
     slope = (answers[span + 1] - answers[span]) / (known[span + 1] - known[span])

@@ -9,7 +9,7 @@ from typing import Any
 
 from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath
-from hf_mt3.music.instruments import INSTRUMENT_NAMES
+from hf_mt3.music.instruments import CLASS_NAMES, INSTRUMENT_NAMES, classes_of, parse_instruments
 from hf_mt3.music.midi.reader import MIDI_ENDINGS, read_midi
 from hf_mt3.music.note_tables import notes_of_rows, read_note_table
 from hf_mt3.music.notes import MAX_NOTES, Note, in_order, sustained
@@ -19,7 +19,10 @@ JSON_VERSION = 1
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".lab", ".notes", ".mirex")
 NOTE_ENDINGS = (*MIDI_ENDINGS, ".json", *TABLE_ENDINGS)
 """Where one recording has labels in several formats, the first of these counts."""
-_COLUMNS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "instrument", "part")
+MUSICXML_ENDINGS = (".musicxml", ".mxl", ".xml")
+ANNOTATED_FILE = "annotated.txt"
+"""Lists the instrument classes that a folder's labels cover, if they do not cover all."""
+_COLUMNS = ("onset", "offset", "pitch", "velocity", "program", "is_drum", "instrument", "part", "confidence")
 _MOST_JSON_VALUES = 10 * MAX_NOTES
 
 
@@ -38,9 +41,24 @@ def read_notes(path: StrPath) -> list[Note]:
         True
     """
     ending = Path(path).suffix.lower()
+    if ending in MUSICXML_ENDINGS:
+        raise InputError(
+            f"{path}: a score has no exact times; align it to its recording first, with `hf-mt3 align` or --align"
+        )
     if ending == ".json":
         return _sounding_notes(read_json(path), path)
     return in_order(read_note_table(path)) if ending in TABLE_ENDINGS else read_midi(path)
+
+
+def annotated_in(folder: Path) -> tuple[str, ...]:
+    """The instrument classes that a folder's labels cover."""
+    if not (file := folder / ANNOTATED_FILE).exists():
+        return CLASS_NAMES
+    lines = read_text(file).splitlines()
+    try:
+        return classes_of(parse_instruments(",".join(lines)))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
 
 
 def read_json(path: StrPath) -> Any:
@@ -68,7 +86,7 @@ def note_record(note: Note) -> dict[str, Any]:
     times = {"onset": round(float(note.onset), 6), "offset": round(float(note.offset), 6)}
     numbers = {"pitch": int(note.pitch), "velocity": int(note.velocity), "program": int(note.program)}
     player = {"is_drum": bool(note.is_drum), "instrument": INSTRUMENT_NAMES[note.instrument], "part": int(note.part)}
-    return times | numbers | player
+    return times | numbers | player | ({} if note.confidence is None else {"confidence": float(note.confidence)})
 
 
 def notes_of_json(content: Any, path: StrPath) -> list[Note]:

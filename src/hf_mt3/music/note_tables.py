@@ -26,6 +26,7 @@ _HEADINGS = {
     "is_drum": r"is_?drums?",
     "instrument": r"instrument(_name)?",
     "part": r"part",
+    "confidence": r"confidence",
     "pitch_bend": r"pitch_?bends?",
 }
 _PITCH_COLUMNS = ("key", "hertz", "pitch")
@@ -150,7 +151,10 @@ def _note(row: Row, seconds: dict[str, float]) -> Note:
     program, is_drum = _player(row)
     part = row.midi_number("part", high=2**16 - 1) if number_in(row.cells.get("part", "")) >= 0 else 0
     offset = onset + DRUM_SECONDS if is_drum and offset == onset else offset
-    return Note(onset, offset, _pitch(row), _velocity(row), program, is_drum, part)
+    confidence = number_in(row.cells.get("confidence", ""))  # Other programs may have other scales.
+    return Note(
+        onset, offset, _pitch(row), _velocity(row), program, is_drum, part, confidence if 0 <= confidence <= 1 else None
+    )
 
 
 def _pitch(row: Row) -> int:

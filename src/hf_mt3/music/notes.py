@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
@@ -36,6 +36,7 @@ class Note:
         program (`int`, *optional*, defaults to 0): General MIDI's, from 0. 100 is the sung melody and 101 the chorus.
         is_drum (`bool`, *optional*): Whether it is a hit of the drum kit.
         part (`int`, *optional*, defaults to 0): Tells apart players who share a program, such as two violins.
+        confidence (`float`, *optional*): From 0 to 1, where a model has estimated it. Comparisons ignore it.
 
     Example:
         >>> from hf_mt3 import Note
@@ -50,6 +51,7 @@ class Note:
     program: int = 0
     is_drum: bool = False
     part: int = 0
+    confidence: float | None = field(default=None, compare=False)
 
     @property
     def instrument(self) -> int:
@@ -62,13 +64,13 @@ class Note:
         return self.instrument, self.part
 
     def keys(self) -> tuple[str, ...]:
-        """The names of the fields."""
-        return NOTE_FIELDS
+        """The names of the fields, with `confidence` only if it is known."""
+        return NOTE_FIELDS if self.confidence is None else (*NOTE_FIELDS, "confidence")
 
-    def __getitem__(self, field: str) -> Any:
-        if field not in NOTE_FIELDS:
-            raise KeyError(field)
-        return getattr(self, field)
+    def __getitem__(self, name: str) -> Any:
+        if name not in (*NOTE_FIELDS, "confidence"):
+            raise KeyError(name)
+        return getattr(self, name)
 
     def moved(self, seconds: float) -> "Note":
         """A copy that is so many seconds later."""
@@ -76,7 +78,7 @@ class Note:
 
     def timed(self, onset: float, offset: float) -> "Note":
         """A copy with these times."""
-        return Note(onset, offset, self.pitch, self.velocity, self.program, self.is_drum, self.part)
+        return Note(onset, offset, self.pitch, self.velocity, self.program, self.is_drum, self.part, self.confidence)
 
 
 def in_order(notes: Iterable[Note]) -> list[Note]:

@@ -30,7 +30,8 @@ def with_listed_names(notes: Sequence[Note], names: Sequence[str] | None) -> lis
             continue
         its_own = [note for other, its in heard.items() if class_name(other[0]) == class_name(target) for note in its]
         is_alike = not any(_unlikeness(track[0], target)[1:3]) and not _play_together(played, its_own)
-        if is_alike or class_name(track[0]) == class_name(target) or len(heard) == 1:
+        is_alone = not _play_together(played, [note for other in heard.keys() - {track} for note in heard[other]])
+        if is_alike or is_alone or class_name(track[0]) == class_name(target):
             renamed[track] = target
     return [replace(note, program=renamed[note.track]) if note.track in renamed else note for note in notes]
 

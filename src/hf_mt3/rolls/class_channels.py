@@ -30,7 +30,7 @@ def basic_pitch_rolls(probabilities: np.ndarray, threshold: float) -> Rolls:
 
     # What sounds without an onset is a note too.
     starts = is_onset | (sounding & ~np.pad(sounding, ((1, 0), (0, 0)))[:-1])
-    return Rolls(starts.astype(np.float32), sounding.astype(np.float32), np.zeros((*starts.shape, 0), np.float32))
+    return Rolls(starts.astype(np.float32), sounding.astype(np.float32), probabilities[..., None])
 
 
 class ClassChannelReader(NoteReader):
@@ -43,7 +43,15 @@ class ClassChannelReader(NoteReader):
         for candidate in candidates:
             pitch, index = divmod(candidate.channel, self.classes)
             if candidate.offset - candidate.onset >= self.min_frames:
-                self.notes.append(Note(*self.seconds(candidate), LOWEST_PITCH + pitch, program=CLASS_PROGRAMS[index]))
+                confidence = round(float(candidate.features[0]), 3)
+                self.notes.append(
+                    Note(
+                        *self.seconds(candidate),
+                        LOWEST_PITCH + pitch,
+                        program=CLASS_PROGRAMS[index],
+                        confidence=confidence,
+                    )
+                )
 
     def take(self) -> list[Note]:
         notes, self.notes = self.notes, []

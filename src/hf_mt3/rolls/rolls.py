@@ -15,7 +15,7 @@ RARITY = 4.0
 
 
 def onset_roll(onsets: Iterable[tuple[float, int]], shape: tuple[int, int]) -> np.ndarray:
-    """From (frame, channel) pairs. Each onset is shared between two frames, so that their centre gives its exact time."""
+    """From (frame, channel) pairs. Each onset is shared between two frames, whose centre gives its exact time."""
     roll = np.zeros(shape, np.float32)
     for frame, channel in onsets:
         for nearby in (int(np.floor(frame)), int(np.floor(frame)) + 1):
@@ -57,7 +57,8 @@ class Rolls:
     def _combined(self, function: Callable[..., np.ndarray], *others: "Rolls") -> "Rolls":
         every = (self, *others)
         onsets, sounding, velocities_and_classes = (
-            function(*(getattr(rolls, name) for rolls in every)) for name in ("onsets", "sounding", "velocities_and_classes")
+            function(*(getattr(rolls, name) for rolls in every))
+            for name in ("onsets", "sounding", "velocities_and_classes")
         )
         extras = {name: function(*(rolls.extras[name] for rolls in every)) for name in self.extras}
         return Rolls(onsets, sounding, velocities_and_classes, extras)

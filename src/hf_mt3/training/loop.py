@@ -4,6 +4,7 @@ import math
 import os
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from torch.utils.data import DataLoader
 from tqdm.auto import tqdm
 
+from hf_mt3.alignment.corpus import load_corpus
 from hf_mt3.checkpoints.hub import push_folder
-from hf_mt3.data.loading import load_corpus
 from hf_mt3.devices import has_bfloat16
 from hf_mt3.errors import InputError, require
 from hf_mt3.export.onnx_export import export_model, is_exportable
@@ -24,6 +25,7 @@ from hf_mt3.training.metre_batches import MetreBatches
 from hf_mt3.training.models import finished_model, starting_model
 from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
+from hf_mt3.training.records import MetricsLog, write_card
 from hf_mt3.training.rendered_batches import RenderedBatches
 from hf_mt3.training.run_folder import RunFolder
 from hf_mt3.training.thresholds import choose_thresholds
@@ -75,6 +77,20 @@ def train(recipe: str, **settings: Any) -> Path:
         final.config.history = run.history(recipe, step)
         return final
 
+    def report(step: int, values: dict[str, float]) -> None:
+        accelerator.log(values, step=step)
+        if accelerator.is_main_process:
+            log.add(step, values)
+            tqdm.write(f"step {step}: " + ", ".join(f"{name} {value:.4g}" for name, value in values.items()))
+
+    def score(step: int) -> None:
+        report(step, validate(accelerator, finished(step), processor, validation, plan))
+        if accelerator.is_main_process and log.latest_is_best:
+            run.save_model(finished(step), processor, folder="best")
+
+    log = MetricsLog(run.path, run.step)
+    if validation and not run.step:
+        score(0)
     passes = plan.gradient_accumulation_steps * accelerator.num_processes
     numbers = range(run.step * passes + accelerator.process_index, plan.max_steps * passes, accelerator.num_processes)
     loader = zip(numbers, DataLoader(batches, batch_size=None, sampler=numbers, num_workers=plan.workers))
@@ -87,11 +103,13 @@ def train(recipe: str, **settings: Any) -> Path:
         model.after_optimizer_step(step / plan.max_steps)
         if average is not None:
             average.update_parameters(model)
+        if step == 1:
+            report(0, {"loss": accelerator.reduce(losses[0], "mean").item()})
         progress.update()
         last = step == plan.max_steps
         if step % plan.log_steps == 0 or last:
             loss = accelerator.reduce(torch.stack(losses).mean(), "mean").item()
-            _report(accelerator, step, {"loss": loss, "learning_rate": rate, "seconds": time.monotonic() - started})
+            report(step, {"loss": loss, "learning_rate": rate, "seconds": time.monotonic() - started})
             losses.clear()
         if step % plan.save_steps == 0 or last:
             if not all(parameter.isfinite().all() for parameter in model.parameters()):
@@ -100,7 +118,7 @@ def train(recipe: str, **settings: Any) -> Path:
             if accelerator.is_main_process:
                 run.save_model(finished(step), processor)
         if validation and (step % plan.eval_steps == 0 or last):
-            _report(accelerator, step, validate(accelerator, finished(step), processor, validation, plan))
+            score(step)
     progress.close()
 
     final = finished(max(run.step, plan.max_steps))
@@ -108,6 +126,7 @@ def train(recipe: str, **settings: Any) -> Path:
         choose_thresholds(final.config, lambda: overall(validate(accelerator, final, processor, validation, plan)))
     if accelerator.is_main_process:
         run.save_model(final, processor)
+        write_card(run.path, final.config, plan, log)
         if plan.export_graph and is_exportable(final):
             export_model(final, run.path / "model.onnx", int8=True)
         if plan.push_to_hub:
@@ -126,6 +145,9 @@ def _accelerator(recipe: Recipe) -> Any:
         device = torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
         launched_with = os.environ.get("ACCELERATE_MIXED_PRECISION", "no")
         precision = launched_with if launched_with != "no" else "bf16" if has_bfloat16(device) else "no"
+    available = [tracker.value for tracker in accelerate.tracking.get_available_trackers()]
+    if missing := [name for name in recipe.report_to if name not in (*available, "all")]:
+        raise InputError(f"--report_to {missing[0]}: that is no tracker, or its package is not installed")
     # The state is a singleton that would keep the precision of an earlier run in this process.
     accelerate.state.AcceleratorState._reset_state()
     return accelerate.Accelerator(
@@ -149,8 +171,7 @@ def _load_data(
     conventions = model.config.label_conventions if recipe.conventions == "auto" else recipe.conventions
     model.config.conventions = conventions
 
-    def load(source: Any) -> Any:
-        return load_corpus(source, labelled=labelled, skip_bad_files=recipe.skip_bad_files, conventions=conventions)
+    load = partial(load_corpus, labelled=labelled, skip_bad_files=recipe.skip_bad_files, conventions=conventions)
 
     def split(corpus: Any, name: str) -> Any:
         return corpus.select([index for index, its in enumerate(corpus["split"][:]) if its == name])
@@ -159,7 +180,7 @@ def _load_data(
         raise InputError("--sounds, --choose_thresholds and --export_graph are for a harmonic model")
     if recipe.sounds:
         return RenderedBatches(recipe, processor, len(model.config.history)), list(map(load, recipe.validation_data))
-    corpora = [load(source) for source in recipe.data]
+    corpora = [load(source, align=recipe.align) for source in recipe.data]
     training = [split(corpus, "train") for corpus in corpora]
     for source, corpus in zip(recipe.data, training):
         if not len(corpus):
@@ -192,9 +213,3 @@ def _optimizer_step(
         losses.append(loss.detach())
     update_weights(accelerator, model, optimizers, recipe.max_grad_norm, rate)
     return torch.stack(losses).mean()
-
-
-def _report(accelerator: Any, step: int, values: dict[str, float]) -> None:
-    accelerator.log(values, step=step)
-    if accelerator.is_main_process:
-        tqdm.write(f"step {step}: " + ", ".join(f"{name} {value:.4g}" for name, value in values.items()))

@@ -20,6 +20,7 @@ class Recipe:
         "auto", "how public corpora are labelled; auto is as the model was trained before"
     )
     skip_bad_files: bool = option(False, "warn of pieces that cannot be used, and train on the rest")
+    align: bool = option(False, "the data's notes are scores, which are first aligned with their recordings")
     sounds: str = option("", "for a harmonic model: a sound library, with which MIDI files in --data are played")
     recorded_share: float = option(0.25, "with --sounds: the share of each batch that has real recordings in it")
 
@@ -108,7 +109,6 @@ _MT3 = Recipe(
     max_steps=1_000_000,
     batch_size=256,
     optimizer="adafactor",
-    warmup_steps=1000,
     decay_fraction=0,
     max_grad_norm=0,
     sampling_temperature=10 / 3,

@@ -99,15 +99,16 @@ class RunFolder:
                 shutil.rmtree(folder)
         accelerator.wait_for_everyone()
 
-    def save_model(self, *parts: Any) -> None:
+    def save_model(self, *parts: Any, folder: str = "") -> None:
         """Saves a model and its processor. A graph that this run exported from earlier weights is removed."""
-        if self.recipe.export_graph:
+        (self.path / folder).mkdir(parents=True, exist_ok=True)
+        if self.recipe.export_graph and not folder:
             (self.path / "model.onnx").unlink(missing_ok=True)
         with TemporaryDirectory(prefix=".draft-", dir=self.path) as draft:
             for part in filter(lambda part: part is not None, parts):
                 part.save_pretrained(draft)
             for file in Path(draft).iterdir():
-                file.replace(self.path / file.name)
+                file.replace(self.path / folder / file.name)
 
 
 def _plain(recipe: Recipe) -> dict[str, Any]:

@@ -2,17 +2,17 @@
 
 import warnings
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from hf_mt3.data.corpora.conventions import AFFECTED_CORPORA
-from hf_mt3.data.schema import parse_notes
 from hf_mt3.data.segments import read_span
 from hf_mt3.errors import held_warnings
-from hf_mt3.evaluation.metrics import Metrics, mean_scores, score_notes
-from hf_mt3.music.instruments import CLASS_NAMES, class_name
-from hf_mt3.music.notes import clip_notes
+from hf_mt3.evaluation.files import Pair
+from hf_mt3.evaluation.metrics import Metrics, mean_scores
+from hf_mt3.music.notes import sustained
 from hf_mt3.training.recipes import Recipe
 from hf_mt3.transcriber.transcriber import Transcriber
 from hf_mt3.transcription.transcription import Transcription
@@ -22,13 +22,16 @@ _DECISIVE = ("onset_f1", "onset_offset_f1", "class_onset_f1", "parts_f1", "melod
 _REPORTED = (*_DECISIVE, "instrument_class_f1", "leakage_ratio")
 
 
-def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> Iterator[tuple[Transcription, Metrics]]:
+def score_corpus(
+    transcribe: Any, pieces: Any, max_seconds: float = np.inf, protocol: str = "default"
+) -> Iterator[tuple[Transcription, Metrics]]:
     """Transcribes and scores a corpus. Notes of a class that a piece has no labels for do not count against the model.
 
     Args:
         transcribe: A pipeline or a `Transcriber`.
         pieces: From `load_corpus`. Stems are mixed.
         max_seconds (`float`, *optional*): Use only so much of each piece.
+        protocol (`str`, *optional*): As for `score_notes`.
 
     Yields:
         Each piece's `Transcription` and its metrics, in order.
@@ -39,6 +42,12 @@ def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> I
         >>> metrics["onset_f1"] > 0.8
         True
     """
+    return ((result, pair.scores(protocol)) for result, pair in transcribed_pairs(transcribe, pieces, max_seconds))
+
+
+def transcribed_pairs(
+    transcribe: Any, pieces: Any, max_seconds: float = np.inf
+) -> Iterator[tuple[Transcription, Pair]]:
     rate = transcribe.sampling_rate
 
     def mix(row: dict[str, Any]) -> np.ndarray:
@@ -49,14 +58,8 @@ def score_corpus(transcribe: Any, pieces: Any, max_seconds: float = np.inf) -> I
         if row["corpus"] in AFFECTED_CORPORA and row.get("conventions", "sounding") != transcribe.conventions:
             advice = f"load it with conventions='{transcribe.conventions}'"
             warnings.warn(f"this model learnt other labels for {row['corpus']}; {advice}", stacklevel=2)
-        reference = clip_notes(
-            [note for stem in row["stems"] for note in parse_notes(stem["notes"])], result["duration"]
-        )
-        unannotated = set(CLASS_NAMES) - set(row["annotated"])
-        yield (
-            result,
-            score_notes(reference, [n for n in result["notes"] if class_name(n.instrument) not in unannotated]),
-        )
+        found = sustained(result["notes"], result.get("pedal", ()))
+        yield result, Pair.of_piece(row | {"duration": min(row["duration"], max_seconds)}, found)
 
 
 def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], recipe: Recipe) -> Metrics:
@@ -76,4 +79,4 @@ def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], r
 
 def overall(scores: Metrics) -> float:
     """One figure for what `validate` gave: the mean of its F1 scores for notes."""
-    return float(np.mean([value for name, value in scores.items() if name.removeprefix("validation_") in _DECISIVE]))
+    return fmean([value for name, value in scores.items() if name.removeprefix("validation_") in _DECISIVE] or [0])

@@ -24,6 +24,7 @@ class Options(Arranging):
     precision: str = option("auto", "auto, float32, bfloat16 or int8.")
     tuning: float | None = option(None, "Cents above A = 440 Hz, in place of the estimate.", metavar="CENTS")
     min_note_length: float = option(0.0, "Drop pitched notes that are shorter.", metavar="SECONDS")
+    min_confidence: float = option(0.0, "Drop notes that the model is less sure of, from 0 to 1.")
     stems: bool = option(False, "The inputs are the stems of one piece, and give one result.")
     pitch_bends: bool = option(False, "Follow the bends, slides and vibrato of single notes.", _WORDS)
     lyrics: bool = option(False, "Hear the words with Whisper, which is downloaded at the first use.", _WORDS)
@@ -45,6 +46,8 @@ class Options(Arranging):
             raise InputError(f"a tuning of {options.tuning} is outside -200 to 200 cents")
         if not 0 <= options.min_note_length < math.inf:
             raise InputError(f"the minimum note length cannot be {options.min_note_length}")
+        if not 0 <= options.min_confidence <= 1:
+            raise InputError(f"the minimum confidence must lie from 0 to 1, not at {options.min_confidence}")
         instruments = None if options.instruments is None else parse_instruments(options.instruments)
         return replace(options, instruments=instruments, lyrics_model=str(options.lyrics_model))
 

@@ -18,6 +18,8 @@ class Progress:
     result: Transcription | None = None
     error: InputError | None = None
     """Ends this recording, but not the others."""
+    total: float | None = None
+    """The recording's seconds, unless its header does not say."""
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ class Transcriber:
     """Transcribes recordings with any model of this library.
 
     Args:
-        model (`str` or `PreTrainedModel`, *optional*, defaults to "harmonic"): A name, a folder, a Hub repository, an
-            exported `.onnx` file, or a model itself.
+        model (`str` or `PreTrainedModel`, *optional*): A name, a folder, a Hub repository, an exported `.onnx` file,
+            or a model itself. By default the bundled model, whose name is "harmonic".
         device (`str`, *optional*): cpu, cuda or mps. By default a model object stays where it is, the bundled model
             runs on the CPU through ONNX Runtime, and any other takes a GPU if there is one.
         feature_extractor (*optional*): For a model object that needs the one that it was trained with.
@@ -50,7 +50,7 @@ class Transcriber:
 
     def __init__(
         self,
-        model: Any = "harmonic",
+        model: Any = None,
         device: str | None = None,
         feature_extractor: Any = None,
         **options: Any,
@@ -88,7 +88,8 @@ class Transcriber:
         """Transcribes one or more recordings, and reports how far each has come. One that fails stops no other.
 
         Yields:
-            `Progress`, with the recording's `index` and the `seconds` heard. Its last has a `result` or an `error`.
+            `Progress`, with the recording's `index`, the `seconds` heard and the `total`. Its last has a `result` or an
+            `error`. Leaving the loop stops the work.
         """
         chosen, notes = self.options.checked(**options), defaultdict[int, list[Note]](list)
         whisper, is_several = self._whisper(chosen), is_list_of_recordings(inputs) or is_lazy_collection(inputs)
@@ -104,7 +105,9 @@ class Transcriber:
                     result = finished([_transcribed(source, notes.pop(report.index))], chosen, whisper)
             except InputError as cause:  # An option that does not suit this recording.
                 error = InputError(f"{source.recording.name}: {cause}")
-            yield Progress(report.index, report.seconds / source.retuner.stretch, result, error)
+            yield Progress(
+                report.index, report.seconds / source.retuner.stretch, result, error, source.recording.duration
+            )
 
     def stream(self, audio: Any, **options: Any) -> Iterator[Note]:
         """One recording's notes, by onset, while it is still being read. It may be live: any iterable of arrays.
@@ -206,10 +209,11 @@ class Transcriber:
 
 
 def _notes_of(report: Report, source: Source, options: Options) -> list[Note]:
-    """On the recording's own clock, and without those that are too short."""
+    """On the recording's own clock, and without those that are too short or too doubtful."""
     stretch, end = source.retuner.stretch, source.recording.duration or 0.0
     notes = report.notes if stretch == 1 else [n.timed(n.onset / stretch, n.offset / stretch) for n in report.notes]
     notes = clip_notes(notes, end if report.finished else float("inf"))
+    notes = [note for note in notes if note.confidence is None or note.confidence >= options.min_confidence]
     return [note for note in notes if note.is_drum or note.offset - note.onset >= options.min_note_length - 1e-9]
 
 

@@ -8,7 +8,7 @@ from hf_mt3.files import StrPath
 from hf_mt3.music.layout import Layout
 from hf_mt3.music.midi.reader import MIDI_ENDINGS
 from hf_mt3.music.midi.writer import midi_bytes
-from hf_mt3.music.note_files import TABLE_ENDINGS, csv_text, read_notes
+from hf_mt3.music.note_files import MUSICXML_ENDINGS, TABLE_ENDINGS, csv_text, read_notes
 from hf_mt3.music.notes import sustained
 from hf_mt3.transcription.edits import from_a_bar_line
 from hf_mt3.transcription.fields import Fields, piece_of
@@ -17,7 +17,6 @@ from hf_mt3.transcription.midi_file import read_midi_fields
 
 SCORE_ENDINGS = (".musicxml", ".pdf")
 OUTPUT_ENDINGS = (*MIDI_ENDINGS, ".json", ".csv", *SCORE_ENDINGS)
-MUSICXML_ENDINGS = (".musicxml", ".mxl", ".xml")
 
 
 def ending_of(path: StrPath) -> str:

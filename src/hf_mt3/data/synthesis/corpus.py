@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
-from hf_mt3.data.corpora.folder import ANNOTATED_FILE
 from hf_mt3.data.stems import Stem
 from hf_mt3.data.synthesis.arranger import KINDS, Arranger
 from hf_mt3.data.synthesis.dsp import gain, pick, rms
@@ -19,6 +18,7 @@ from hf_mt3.data.synthesis.rendering import Rendering, render_parts
 from hf_mt3.errors import InputError, check_choice
 from hf_mt3.files import StrPath, atomic_file
 from hf_mt3.music.instruments import CLASS_NAMES
+from hf_mt3.music.note_files import ANNOTATED_FILE
 
 PIECE_SECONDS = 12.0
 """Short pieces give the most timbres and rooms for an hour of audio."""

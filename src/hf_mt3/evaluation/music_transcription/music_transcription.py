@@ -13,7 +13,8 @@ def _records(item: Any) -> list[dict[str, Any]]:
     """A transcription, a list of notes or a file's path, as rows that Arrow can store."""
     if isinstance(item, str) or hasattr(item, "__fspath__"):
         item = read_notes(item)
-    return [dict(Note(**note)) for note in (item["notes"] if isinstance(item, dict) else item)]
+    notes = (Note(**note) for note in (item["notes"] if isinstance(item, dict) else item))
+    return [{name: note[name] for name in NOTE_FIELDS} for note in notes]
 
 
 class MusicTranscription(evaluate.Metric):

@@ -33,15 +33,18 @@ class GreedySearch:
         self.drafter = NgramDrafter(rows[0].rules.vocabulary)
 
     @torch.inference_mode()
-    def run(self, before_step: Callable[[], None] = lambda: None) -> None:
+    def run(self, before_step: Callable[[], None], with_chances: bool = False) -> None:
         while self._refill():
             before_step()
             drafts = [self._draft(row) for row in self.running.values()]
             logits = self._read(drafts)
             best, first = logits.argmax(-1).tolist(), 0
+            chances = logits.softmax(-1, torch.float32).numpy(force=True) if with_chances else None
             for row, draft in zip(self.running.values(), drafts):
                 for place, guess in enumerate([*draft, None], first):
                     self._write(row, row.choose(best[place], logits[place]))
+                    if chances is not None:
+                        row.chances.append(float(chances[place, row.tokens[-1]]))
                     if row.finished or row.tokens[-1] != guess:
                         break
                 first += 1 + len(draft)

@@ -14,7 +14,7 @@ from hf_mt3.events.vocabulary import END, PAD
 from hf_mt3.inference.fast_copy import inference_copy, inferring
 from hf_mt3.inference.search.continuous_batching import GreedySearch
 from hf_mt3.inference.search.rows import Row, link_rows
-from hf_mt3.inference.search.transformers_search import search, search_in_turn
+from hf_mt3.inference.search.transformers_search import add_chances, search, search_in_turn
 from hf_mt3.layers.common import masked_frames
 
 _GREEDY = {
@@ -62,6 +62,7 @@ class RowGenerationMixin(GenerationMixin):
         carry_ties: bool = False,
         precision: str | None = None,
         batch_size: int = 32,
+        chances: list[list[float]] | None = None,
         **kwargs: Any,
     ) -> Any:
         """Decodes the segments of one or more recordings.
@@ -80,6 +81,7 @@ class RowGenerationMixin(GenerationMixin):
                 sounding. Only different recordings and channels then share a batch, as with memory.
             precision (`str`, *optional*): auto, float32, bfloat16 or int8. By default the model's own dtype.
             batch_size (`int`, *optional*, defaults to 32): The rows (a channel of a segment) of continuous batching.
+            chances (`list`, *optional*): Gets a list for each row: the probability of each token after the first.
             **kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
                 greedy search runs a faster one that gives the same tokens.
 
@@ -123,7 +125,7 @@ class RowGenerationMixin(GenerationMixin):
             kwargs = {name: value for name, value in kwargs.items() if name not in _NO_INFLUENCE}
             kwargs |= {"generation_config": generation_config, "max_length": max_length, "max_new_tokens": None}
             if greedy:
-                GreedySearch(model, rows, max_length, force_ties, batch_size).run(adapt_threads)
+                GreedySearch(model, rows, max_length, force_ties, batch_size).run(adapt_threads, chances is not None)
             elif settings.get("return_dict_in_generate"):
                 output = search(model, rows, force_ties, kwargs)
                 output.sequences = self._limited(output.sequences, names)
@@ -132,6 +134,9 @@ class RowGenerationMixin(GenerationMixin):
                 return self._limited(search(model, rows, force_ties, kwargs), names)
             else:
                 search_in_turn(model, rows, force_ties, kwargs)
+                add_chances(model, rows if chances is not None else [], max_length)
+        if chances is not None:
+            chances += [row.chances for row in rows]
 
         tokens = self._limited(_padded(rows, model.start_token, max_length).to(self.device), names)
         # A trainer can pad only plain rows, so its labels come in that shape, and the tokens go back in it.

@@ -21,6 +21,8 @@ class Row:
     forced: list[int] = field(default_factory=list)
     """Tokens that the row starts with, whatever the model would choose."""
     finished: bool = False
+    chances: list[float] = field(default_factory=list)
+    """The model's probability of each token, if that was asked for."""
     writer: SegmentWriter = field(init=False)
 
     def __post_init__(self) -> None:

@@ -25,6 +25,14 @@ def search_in_turn(model: Any, rows: list[Row], force_ties: bool, arguments: dic
             row.take(tokens[1:])
 
 
+def add_chances(model: Any, rows: list[Row], max_length: int) -> None:
+    """Gives finished rows the model's probability of each of their tokens, by reading them once more."""
+    for row in rows:
+        ids = torch.tensor([[model.start_token, *row.tokens]], device=row.encoded.device)
+        logits = model.decoder(ids[:, :-1], prepare_rows(model, [row], max_length, force_ties=False))[0]
+        row.chances = logits.float().softmax(-1).gather(1, ids[0, 1:, None])[:, 0].tolist()
+
+
 def search(model: Any, rows: list[Row], force_ties: bool, arguments: dict[str, Any]) -> Any:
     """What `GenerationMixin.generate` returns for rows that need not wait for each other."""
     if (force_ties or model.remembers) and any(row.previous and not row.previous.finished for row in rows):

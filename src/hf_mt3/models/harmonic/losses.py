@@ -64,7 +64,7 @@ def velocity_loss(velocities: Tensor, labels: Tensor, onset_labels: Tensor) -> T
 
 
 def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
-    """Cells count for more where their class has few, or a pedalled piano would drown every single line."""
+    """A class with few sounding frames counts for more, or a pedalled piano would drown every single line."""
     known = labels != UNKNOWN
     weights = balancing_weights(known.nonzero()[:, 0] * logits.shape[-1] + labels[known], usual_size=200)
     return (functional.cross_entropy(logits[known], labels[known], reduction="none") * weights).sum()

@@ -12,6 +12,7 @@ from transformers.utils import ModelOutput
 
 from hf_mt3.inference.fast_copy import inferring
 from hf_mt3.layers.common import learns
+from hf_mt3.layers.hidden_states import recorded_stack
 from hf_mt3.models.harmonic import losses
 from hf_mt3.models.harmonic.candidate_labels import labelled_candidates
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
@@ -42,6 +43,7 @@ class HarmonicOutput(ModelOutput):
         sounding_logits (`torch.Tensor` of shape `(batch, frames, 88)`): That a note sounds.
         velocities (`torch.Tensor` of shape `(batch, frames, 94)`): From 0 to 1.
         instrument_logits (`torch.Tensor` of shape `(batch, frames, 88, 12)`): The class of a sounding note.
+        hidden_states (`tuple(torch.Tensor)`, *optional*): The pitch network's, `(batch, frames, 88, hidden_size)`.
     """
 
     loss: Tensor | None = None
@@ -49,6 +51,7 @@ class HarmonicOutput(ModelOutput):
     sounding_logits: Tensor | None = None
     velocities: Tensor | None = None
     instrument_logits: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
 
 
 class HarmonicModel(RollModel):
@@ -99,6 +102,7 @@ class HarmonicModel(RollModel):
         fine_onset_labels: Tensor | None = None,
         note_labels: Tensor | None = None,
         voice_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
     ) -> HarmonicOutput:
         """Predicts the rolls, and the loss if there are labels.
 
@@ -106,14 +110,15 @@ class HarmonicModel(RollModel):
             input_features (`torch.Tensor` of shape `(batch, frames, 296, 5)`): From the feature extractor.
             loudness (`torch.Tensor` of shape `(batch, frames)`, *optional*): Also from there. With it, velocities
                 follow the level of the passages, which the features hide.
-            onset_labels (`torch.Tensor`, *optional*): This and all further arguments are what `targets` makes.
+            onset_labels (`torch.Tensor`, *optional*): This and the other labels and masks are what `targets` makes.
+            output_hidden_states (`bool`, *optional*): Also return what goes into each block, and the last one's output.
 
         Returns:
             A `HarmonicOutput`. In training mode it has only the loss.
         """
         spectra = self._in_working_dtype(input_features)
         if onset_labels is None:
-            return self._output(spectra, loudness)
+            return self._output(spectra, loudness, output_hidden_states)
 
         labels: dict[str, Any] = {
             "onset_labels": onset_labels,
@@ -129,7 +134,11 @@ class HarmonicModel(RollModel):
         if self.config.onset_steps == 1:
             labels["fine_onset_labels"] = torch.cat([onset_labels, labels["voice_labels"][..., 0]], dim=-1)[..., None]
         loss = self._loss(spectra, input_features, loudness, labels) / spectra.shape[:2].numel()
-        return HarmonicOutput(loss) if self.training else replace(self._output(spectra, loudness), loss=loss)
+        return (
+            HarmonicOutput(loss)
+            if self.training
+            else replace(self._output(spectra, loudness, output_hidden_states), loss=loss)
+        )
 
     def default_processor(self, feature_extractor: Any = None) -> HarmonicFeatureExtractor:
         return feature_extractor or HarmonicFeatureExtractor()
@@ -145,13 +154,14 @@ class HarmonicModel(RollModel):
         device = features.device.type
         return features.to(torch.get_autocast_dtype(device) if torch.is_autocast_enabled(device) else self.dtype)
 
-    def _output(self, spectra: Tensor, loudness: Tensor | None) -> HarmonicOutput:
-        pitched, drums = self.pitched(spectra), self.drums(spectra)
+    def _output(self, spectra: Tensor, loudness: Tensor | None, output_hidden_states: bool | None) -> HarmonicOutput:
+        with recorded_stack(self.pitched.blocks, self._wants_hidden_states(output_hidden_states)) as states:
+            pitched, drums = self.pitched(spectra), self.drums(spectra)
         onsets = frame_onsets(torch.cat([pitched.onsets, drums.onsets], dim=2))
         velocities = torch.cat([pitched.velocities, drums.velocities], dim=-1)
         if loudness is not None:
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
-        return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes)
+        return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes, tuple(states) or None)
 
     def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
         classifier_learns = learns(self.parts)

@@ -16,7 +16,7 @@ from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY
 
 
 class PitchRolls(NamedTuple):
-    """Each is [batch, frames, 88], some with a further axis. All but the velocities and the hidden states are logits."""
+    """Each is [batch, frames, 88], some with a further axis. All but velocities and hidden states are logits."""
 
     onsets: Tensor
     """For each of a frame's onset steps."""

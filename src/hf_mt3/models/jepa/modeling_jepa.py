@@ -11,6 +11,7 @@ from transformers import initialization
 from transformers.utils import ModelOutput
 
 from hf_mt3.errors import InputError
+from hf_mt3.layers.hidden_states import recorded_stack
 from hf_mt3.models.jepa.configuration_jepa import JEPAConfig
 from hf_mt3.models.jepa.feature_extraction_jepa import SIDE, JEPAFeatureExtractor
 from hf_mt3.models.jepa.masking import GRID, draw_masks
@@ -31,6 +32,8 @@ class JEPAOutput(ModelOutput):
     """[batch, 256 patches, hidden]: the context encoder's embeddings of the whole window, time first."""
     jepa_loss: Tensor | None = None
     transcription_loss: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
+    """What goes into each of the context encoder's layers, and the last one's output."""
 
 
 class Transcriber(nn.Module):
@@ -105,6 +108,7 @@ class JEPAModel(RollModel):
         labels: Tensor | None = None,
         class_mask: Tensor | None = None,
         fit_statistics: Tensor | None = None,
+        output_hidden_states: bool | None = None,
     ) -> JEPAOutput:
         """In training mode the loss includes the JEPA objective, unless the encoder is frozen as for a probe.
 
@@ -124,10 +128,11 @@ class JEPAModel(RollModel):
             jepa_loss = self._prediction_loss(features)
         if self.transcriber is None and jepa_loss is not None:
             return JEPAOutput(loss=jepa_loss, jepa_loss=jepa_loss)
-        embeddings = self.context_encoder(features)
+        with recorded_stack(self.context_encoder.layers, self._wants_hidden_states(output_hidden_states)) as states:
+            embeddings = self.context_encoder(features)
         logits = None if self.transcriber is None else self.transcriber(embeddings)
         if labels is None or logits is None:
-            return JEPAOutput(jepa_loss, logits, embeddings, jepa_loss)
+            return JEPAOutput(jepa_loss, logits, embeddings, jepa_loss, hidden_states=tuple(states) or None)
         if self.classes == 1:
             labels, class_mask = (
                 labels.amax(-1, keepdim=True),
@@ -139,7 +144,7 @@ class JEPAModel(RollModel):
             if jepa_loss is None
             else jepa_loss + self.config.transcription_weight * transcription_loss
         )
-        return JEPAOutput(loss, logits, embeddings, jepa_loss, transcription_loss)
+        return JEPAOutput(loss, logits, embeddings, jepa_loss, transcription_loss, tuple(states) or None)
 
     def _prediction_loss(self, features: Tensor) -> Tensor:
         visible, targets = (indices.to(features.device) for indices in draw_masks(len(features), self.config.masking))

@@ -10,6 +10,7 @@ from transformers import initialization
 from transformers.utils import ModelOutput
 
 from hf_mt3.events.vocabulary import IGNORED
+from hf_mt3.layers.hidden_states import recorded_stack
 from hf_mt3.layers.lstm import LSTM
 from hf_mt3.metre.features import FORMAT_1_FEATURES, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS, STYLES
 from hf_mt3.models.base import TranscriptionModel
@@ -37,6 +38,7 @@ class MetreOutput(ModelOutput):
     """[batch, 12]: by the major key's tonic."""
     style_logits: Tensor | None = None
     """[batch, events, STYLES]"""
+    hidden_states: tuple[Tensor, ...] | None = None
 
 
 class MetreLayer(nn.Module):
@@ -103,6 +105,7 @@ class MetreModel(TranscriptionModel):
         metre_labels: Tensor | None = None,
         key_labels: Tensor | None = None,
         style_labels: Tensor | None = None,
+        output_hidden_states: bool | None = None,
     ) -> MetreOutput:
         """Scores each event, which is a group of notes that start together. Any label may be -100, and is then ignored.
 
@@ -120,14 +123,15 @@ class MetreModel(TranscriptionModel):
         """
         if (missing := self.projection.in_features - int(input_features.shape[-1])) != 0:
             input_features = functional.pad(input_features, (0, missing))
-        logits = self.head(self.layers(self.projection(input_features))).float()
+        with recorded_stack(self.layers, self._wants_hidden_states(output_hidden_states)) as states:
+            logits = self.head(self.layers(self.projection(input_features))).float()
         beats, downbeats, periods, metres, style_logits = logits.split(self._outputs, dim=-1)
         beats, downbeats, style_logits = beats[..., 0], downbeats[..., 0], style_logits if self._outputs[-1] else None
         # One network reads the pitch classes from each tonic in turn, so no key is favoured.
         from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
         keys = self.key(from_each_tonic).float()[..., 0]
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:
-            return MetreOutput(None, beats, downbeats, periods, metres, keys, style_logits)
+            return MetreOutput(None, beats, downbeats, periods, metres, keys, style_logits, tuple(states) or None)
 
         loss = _binary_loss(beats, beat_labels > 0, beat_labels != IGNORED)
         loss = loss + _binary_loss(downbeats, beat_labels == 2, beat_labels > 0)
@@ -139,7 +143,7 @@ class MetreModel(TranscriptionModel):
         if style_logits is not None and style_labels is not None:
             for weight, logits, wanted in zip(_STYLE_WEIGHTS, style_logits.unbind(-1), style_labels.unbind(-1)):
                 loss = loss + weight * _binary_loss(logits, wanted > 0, wanted != IGNORED)
-        return MetreOutput(loss, beats, downbeats, periods, metres, keys, style_logits)
+        return MetreOutput(loss, beats, downbeats, periods, metres, keys, style_logits, tuple(states) or None)
 
     def default_processor(self, feature_extractor: Any = None) -> None:
         """It reads notes, not audio."""

@@ -14,10 +14,11 @@ from hf_mt3.events.renaming import tokens_for_instruments
 from hf_mt3.events.vocabulary import PAD, VOCABULARIES
 from hf_mt3.inference.search.rows import predecessors
 from hf_mt3.layers.common import masked_frames
+from hf_mt3.layers.hidden_states import recorded_states
 from hf_mt3.layers.kv_cache import KVCache
 from hf_mt3.models.mt3.configuration_mt3 import MT3Config
 from hf_mt3.models.mt3.memory import Memory
-from hf_mt3.models.mt3.perceiver_tf import PerceiverTF
+from hf_mt3.models.mt3.perceiver_tf import Block, PerceiverTF
 from hf_mt3.models.mt3.pf2n import PF2N, Fusion
 from hf_mt3.models.mt3.processing_mt3 import MT3Processor
 from hf_mt3.models.mt3.t5 import CrossAttention, SelfAttention, T5Layer, T5Stack
@@ -54,12 +55,16 @@ class MT3Encoder(nn.Module):
             if self.channels > 1:
                 self.to_decoder = nn.Linear(size, self.channels * size, bias=False)
 
-    def forward(self, input_features: Tensor, **unused: Any) -> BaseModelOutput:
-        states = self.stack(self.projection(self.pf2n(input_features.to(self.like.dtype))))
+    def forward(
+        self, input_features: Tensor, output_hidden_states: bool | None = None, **unused: Any
+    ) -> BaseModelOutput:
+        layers = (module for module in self.stack.modules() if isinstance(module, T5Layer | Block))
+        with recorded_states(layers, self.stack, output_hidden_states) as inner:
+            states = self.stack(self.projection(self.pf2n(input_features.to(self.like.dtype))))
         if states.ndim == 4:  # Each channel takes its own share of the Perceiver's latents.
             states = states.unflatten(2, (self.channels, -1)).flatten(3)
         states = self.to_decoder(states).reshape(*states.shape[:2], self.channels, -1)
-        return BaseModelOutput(last_hidden_state=states.transpose(1, 2).flatten(0, 1))
+        return BaseModelOutput(states.transpose(1, 2).flatten(0, 1), hidden_states=tuple(inner) or None)
 
 
 class MT3Decoder(nn.Module):
@@ -200,7 +205,7 @@ class MT3Model(TokenModel):
         for module in getattr(self, side).modules():
             if isinstance(module, SelfAttention | CrossAttention):
                 yield f"{'cross' if isinstance(module, CrossAttention) else side}_attentions", module.attend
-            elif isinstance(module, T5Layer | T5Stack | PerceiverTF):
+            elif isinstance(module, T5Layer | T5Stack | Block | PerceiverTF):
                 yield f"{side}_hidden_states", module
 
     def instrument_names(self, instruments: str | Iterable[str]) -> tuple[str, ...]:

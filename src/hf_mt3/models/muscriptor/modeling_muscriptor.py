@@ -39,13 +39,20 @@ class Prefix(nn.Module):
         self.data_sets = nn.Embedding(_DATA_SET_ROWS, config.hidden_size)
         self.groups = nn.Embedding(_GROUP_ROWS, config.hidden_size)
 
-    def forward(self, input_features: Tensor, group_rows: Sequence[int] = (_UNSAID,), **unused: Any) -> BaseModelOutput:
+    def forward(
+        self,
+        input_features: Tensor,
+        group_rows: Sequence[int] = (_UNSAID,),
+        output_hidden_states: bool | None = None,
+        **unused: Any,
+    ) -> BaseModelOutput:
         """[segments, frames, bins] to [segments, frames + 1 + groups, hidden]. The last frame becomes zeros."""
         rows = torch.tensor([_UNSAID, *group_rows], device=input_features.device)
         told = torch.cat([self.data_sets(rows[:1]), self.groups(rows[1:])])
         frames = self.projection(input_features[:, :-1].to(told.dtype)).to(told.dtype)
         rest = torch.cat([torch.zeros_like(told[:1]), told]).expand(len(frames), -1, -1)
-        return BaseModelOutput(last_hidden_state=torch.cat([frames, rest], dim=1))
+        states = torch.cat([frames, rest], dim=1)
+        return BaseModelOutput(last_hidden_state=states, hidden_states=(states,) if output_hidden_states else None)
 
 
 class Layer(GradientCheckpointingLayer):

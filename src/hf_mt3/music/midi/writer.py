@@ -49,9 +49,9 @@ def midi_bytes(piece: Piece, hands: bool = False) -> bytes:
     for (name, played), route in zip(named, routes(tracks, [its[0].track in controlled for its in tracks])):
         opening = [
             mido.MetaMessage("track_name", name=name),
-            mido.MetaMessage("instrument_name", name=INSTRUMENT_NAMES[played[0].instrument]),
             mido.MetaMessage("midi_port", port=route.port),
             _program_change(played[0], route),
+            mido.MetaMessage("instrument_name", name=INSTRUMENT_NAMES[played[0].instrument]),
         ]
         events: list[Event] = [(0, -1, message) for message in opening]
         if not route.is_shared:

@@ -24,6 +24,7 @@ CLASSIFIED = np.dtype(
         ("offset", np.float64),
         ("channel", np.int16),
         ("probability", np.float32),
+        ("confidence", np.float16),
         ("peak", np.float32),
         ("velocity_db", np.float32),
         ("embedding", np.float16, EMBEDDING_SIZE),
@@ -31,7 +32,8 @@ CLASSIFIED = np.dtype(
         ("drums", np.float16, len(FINE_DRUMS)),
     ]
 )
-"""A note, timed in frames. `velocity_db` is its velocity in decibels, and `peak` the recording's level there."""
+"""A note, timed in frames. `probability` is that it sounds, `confidence` that it also starts there, and `peak` the
+recording's level there."""
 
 _WINDOW, _CONTEXT = 224, 40
 """Candidates that are classified together, and those on each side that are only attended to."""
@@ -71,7 +73,7 @@ class WindowedClassifier:
             notes[name] = values
         for name, values in zip(("velocity_db", "embedding", "instruments", "drums"), predicted):
             notes[name] = values
-        notes["probability"] = 1 - states[:, NO_NOTE]
+        notes["probability"], notes["confidence"] = 1 - states[:, NO_NOTE], states[:, NEW_NOTE]
         self._keep_notes(notes, states)
 
     def _keep_notes(self, notes: np.ndarray, states: np.ndarray) -> None:

@@ -61,7 +61,7 @@ def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _peaks(onsets: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [frames, channels, steps]: each peak's summed probability and its centre, both in the frame that it lies in."""
+    """From [frames, channels, steps]: each peak's summed probability and its centre, at the peak's frame."""
     steps = np.pad(onsets.transpose(0, 2, 1).reshape(-1, onsets.shape[1]), ((2, 2), (0, 0)))
     smooth = steps[:-2] + 2 * steps[1:-1] + steps[2:]
     here = smooth[1:-1]

@@ -64,14 +64,14 @@ class HarmonicReader(NoteReader):
         for (program, part), its in assign_tracks(new, players, self.line_up, self.settings).items():
             times = (its[name] / FRAME_RATE for name in ("onset", "offset"))
             columns = *times, LOWEST_PITCH + its["channel"] % NUM_CHANNELS, _velocities(its, full_velocity_db)
-            notes += _notes(columns, program=program, part=part)
+            notes += _notes(columns, its, program=program, part=part)
         return notes
 
     def _drum_notes(self, new: np.ndarray, known: np.ndarray) -> list[Note]:
         in_its_channel = new["channel"][:, None] == _DRUM_CHANNELS
         onsets, pitches = new["onset"] / FRAME_RATE, _DRUM_PITCHES[np.where(in_its_channel, new["drums"], -1).argmax(1)]
         columns = onsets, onsets + DRUM_SECONDS, pitches, _velocities(new, self._full_velocity_db(known))
-        return _notes(columns, is_drum=True)
+        return _notes(columns, new, is_drum=True)
 
     def _full_velocity_db(self, notes: np.ndarray) -> float:
         """The decibels that get velocity 127. A recording's level says nothing, so they follow from its notes."""
@@ -80,9 +80,10 @@ class HarmonicReader(NoteReader):
         return float((median_and_upper_quartile + DECIBELS_PER_DECADE * np.log10(127 / velocities)).max())
 
 
-def _notes(columns: Sequence[np.ndarray], **track: Any) -> list[Note]:
+def _notes(columns: Sequence[np.ndarray], classified: np.ndarray, **track: Any) -> list[Note]:
     """From their onsets, offsets, pitches and velocities."""
-    return [Note(*row, **track) for row in zip(*(column.tolist() for column in columns))]
+    rows = zip(*(column.tolist() for column in (classified["confidence"].astype(float).round(3), *columns)))
+    return [Note(on, off, pitch, velocity, **track, confidence=sure) for sure, on, off, pitch, velocity in rows]
 
 
 def _hits_and_notes(classified: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

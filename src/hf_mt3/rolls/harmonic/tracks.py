@@ -49,7 +49,7 @@ def assign_tracks(notes: np.ndarray, players: Players, line_up: LineUp, settings
 def _with_one_copy_of_the_melody(
     notes: np.ndarray, likelihoods: np.ndarray, programs: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lead voice is found twice. Its own channels are the better copy, and the other channels only fill its pauses."""
+    """The lead voice is found twice. Its own channels are the better copy, and the others only fill its pauses."""
     is_lead, on_voice_channel = np.equal(programs, SINGING_VOICE)[likelihoods.argmax(1)], is_sung(notes["channel"])
     line = notes[is_lead & on_voice_channel]
     first_after = np.searchsorted(line["onset"], notes["offset"] - ONSET_REACH)

@@ -56,13 +56,16 @@ class ClassReader(NoteReader):
         notes = []
         for candidate in self.waiting:
             onset, offset = self.seconds(candidate)
+            confidence = round(min(1.0, candidate.strength), 3)
             velocity = int(np.clip(round(127 * candidate.features[0]), 1, 127))
             if candidate.channel >= NUM_PITCHES and has_drums:
                 pitch = DRUM_PITCHES[candidate.channel - NUM_PITCHES]
-                notes.append(Note(onset, onset + DRUM_SECONDS, pitch, velocity, is_drum=True))
+                notes.append(Note(onset, onset + DRUM_SECONDS, pitch, velocity, is_drum=True, confidence=confidence))
             elif candidate.channel < NUM_PITCHES and prior is not None:
                 program = CLASS_PROGRAMS[int(np.argmax(candidate.features[1:] + prior))]
-                notes.append(Note(onset, offset, LOWEST_PITCH + candidate.channel, velocity, program))
+                notes.append(
+                    Note(onset, offset, LOWEST_PITCH + candidate.channel, velocity, program, confidence=confidence)
+                )
         self.waiting = []
         return with_listed_names(notes, self.instruments)
 

@@ -4,20 +4,24 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hf_mt3.bundled import BUNDLED_GRAPH
+from hf_mt3.bundled import BUNDLED_GRAPH, BUNDLED_MODEL
 from hf_mt3.errors import InputError
 from hf_mt3.transcriber.backends.backend import Backend
 from hf_mt3.transcriber.backends.onnx_backend import OnnxBackend
 
 
 def backend_for(model: Any, device: str | None, extractor: Any, precision: str) -> Backend:
+    # A folder of the user's that is called harmonic must not take the default's place.
+    model = BUNDLED_MODEL if model is None else model
     if not isinstance(model, str | os.PathLike):
         return _torch_backend(model, device, extractor)
     if Path(model).suffix.lower() == ".onnx":
         if device not in (None, "cpu"):
             raise InputError(f"{model}: an exported model runs on the CPU; for {device}, use its folder")
         return OnnxBackend(model)
-    is_bundled = str(model).lower() == "harmonic" and not Path(model, "config.json").exists()
+    is_bundled = model is BUNDLED_MODEL or (
+        str(model).lower() == "harmonic" and not Path(model, "config.json").exists()
+    )
     if is_bundled and device in (None, "cpu") and precision in ("auto", "int8"):
         return OnnxBackend(BUNDLED_GRAPH)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -24,7 +25,8 @@ from hf_mt3.transcriber.progress import Report
 
 _OPEN_RECORDINGS = 8
 _SECONDS_PER_CALL = 262.2
-"""128 of MT3's segments."""
+"""128 of MT3's segments. A CPU gets a quarter of that, so that progress is reported every few seconds."""
+_ONLY_TOKENS: dict[str, Any] = {"return_dict_in_generate": False, "num_return_sequences": 1}
 _SILENT_PEAK = 1e-4
 
 
@@ -53,13 +55,14 @@ class _Reader:
         self.exhausted = len(segments) < most
         return segments
 
-    def hear(self, segments: torch.Tensor) -> Report:
-        """`segments` is [segments, channels, length]."""
+    def hear(self, segments: torch.Tensor, chances: Iterator[list[float]]) -> Report:
+        """`segments` is [segments, channels, length], and `chances` gives the probabilities of each row's tokens."""
         for segment in segments.tolist():
             if any(END not in tokens for tokens in segment):
                 message = f"the segment at {self._seconds:.1f} s reached the length limit; its last notes are missing"
                 warn(f"{self.source.recording.name}: {message}", LengthLimitWarning)
-            self._notes += [note for decoder, tokens in zip(self.decoders, segment) for note in decoder.push(tokens)]
+            for decoder, tokens in zip(self.decoders, segment):
+                self._notes += decoder.push(tokens, chances=(round(it, 3) for it in [1.0, *next(chances, [])]))
         if len(segments):
             self.last_tokens = segments[-1]
         if not self.exhausted:
@@ -110,7 +113,8 @@ class TokenBackend:
                 except InputError as error:
                     yield Report(reader.source.index, error=error)
             readers = list(segments)
-            yield from map(_Reader.hear, readers, self._generate(segments, options))
+            tokens = self._generate(segments, options, chances := list[list[float]]())
+            yield from map(partial(_Reader.hear, chances=iter(chances)), readers, tokens)
             readers = [reader for reader in readers if not reader.exhausted]
             if readers:  # Between short recordings, the next would only have to ask for that memory again.
                 release_freed_memory()
@@ -120,10 +124,13 @@ class TokenBackend:
         if live:
             return 1
         extractor = self.processor.feature_extractor
-        seconds = _SECONDS_PER_CALL / (8 if streaming else 4 if self.model.config.num_channels > 1 else 1)
+        is_slow = self.model.config.num_channels > 1 or self.model.device.type == "cpu"
+        seconds = _SECONDS_PER_CALL / (8 if streaming else 4 if is_slow else 1)
         return max(1, int(seconds * extractor.sampling_rate / extractor.segment_samples))
 
-    def _generate(self, segments: dict[_Reader, list[torch.Tensor]], options: Options) -> Sequence[torch.Tensor]:
+    def _generate(
+        self, segments: dict[_Reader, list[torch.Tensor]], options: Options, chances: list[list[float]]
+    ) -> Sequence[torch.Tensor]:
         """Each reader's tokens, as [segments, channels, length]. `segments` is emptied, so that no copy is held."""
         readers, counts = list(segments), list(map(len, segments.values()))
         if not any(counts):
@@ -132,6 +139,7 @@ class TokenBackend:
         arguments: dict[str, Any] = {
             "recording_ids": torch.arange(len(counts)).repeat_interleave(torch.tensor(counts)),
             "previous_tokens": {i: r.last_tokens for i, r in enumerate(readers) if r.last_tokens is not None},
+            "chances": chances,
             "precision": options.precision,
             "grammar": options.grammar,
             "loop_guard": options.loop_guard,
@@ -141,5 +149,5 @@ class TokenBackend:
         if options.batch_size is not None:
             arguments["batch_size"] = options.batch_size
         with held_warnings():  # Of the length limit: the readers can say where it was reached.
-            tokens = self.model.generate(features, **arguments | dict(options.generate_kwargs or {}))
+            tokens = self.model.generate(features, **arguments | dict(options.generate_kwargs or {}) | _ONLY_TOKENS)
         return tokens.cpu().reshape(len(features), self.model.config.num_channels, -1).split(counts)
