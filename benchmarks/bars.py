@@ -103,6 +103,7 @@ if __name__ == "__main__":
             agreeing = [its for labels, its in scores.items() if bar_lines_have_the_chords(labels)]
             print_row(f"The {len(agreeing)} whose bar lines have the chords", *np.mean(agreeing, axis=0))
             print_row("Chords: majmin, sevenths", *np.mean([chord_scores(*it) for it in results.items()], axis=0))
+        if any(group.glob("*.keys")):
             right, hits, changes = np.transpose([key_change_scores(*it) for it in results.items()])
             print_row("Key signature, changes", right.mean(), f"{hits.sum():.0f} of {changes.sum():.0f}")
     if arguments.keys:

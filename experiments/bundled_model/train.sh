@@ -15,7 +15,8 @@ if [ ! -e "$work/prepared" ]; then
   python "$here/sample_synthesisers.py" "$work/sounds/train" & jobs=($!)
   python "$here/sample_amsynth.py" "$work/sounds/train" & jobs+=($!)
   python "$here/fetch_sounds.py" "$work/sounds" & jobs+=($!)
-  python "$here/collect_music.py" "$materials" "$work" & jobs+=($!)
+  python "$here/collect_recordings.py" "$materials" "$work" & jobs+=($!)
+  [ -e "$work/midi/collected" ] || python "$here/collect_scores.py" "$materials" "$work" & jobs+=($!)
   for job in "${jobs[@]}"; do wait "$job"; done
   hf-mt3 render "$work/midi" --sounds "$work/sounds/validation" --hours 0.5 --seed 1 -o "$work/validation"
   touch "$work/prepared"

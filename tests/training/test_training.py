@@ -103,7 +103,7 @@ def test_run_keeps_its_metrics_its_best_weights_and_a_card(data, tmp_path):
     rows = [json.loads(line) for line in (tmp_path / "metrics.jsonl").read_text().splitlines()]
     scores = {row["step"]: row["validation_onset_f1"] for row in rows if "validation_onset_f1" in row}
     assert list(scores) == [0, 1, 2] and scores[0] > max(scores[1], scores[2]), "so high a rate ruins the model"
-    assert not changed(fetch_model("harmonic"), tmp_path / "best")
+    assert not changed(Path(fetch_model("harmonic")), tmp_path / "best")
     card = (tmp_path / "README.md").read_text()
     assert all(text in card for text in ("learning_rate", "onset_f1", "3 pieces")) and str(data) not in card
 

@@ -17,7 +17,7 @@ from hf_mt3.transcriber.transcriber import Transcriber
 from hf_mt3.transcription.fields import Fields, changes_of, grid_of, main_tempo, with_main
 from hf_mt3.transcription.transcription import Transcription
 
-GOOD_FIT = 0.45
+GOOD_FIT = 0.55
 """The confidence from which a stretch of the score is taken to be what is played."""
 _LEAST_EXPLAINED = 0.4
 """The share of the heard notes, or of a shorter score's, that must lie in such stretches."""
@@ -77,7 +77,8 @@ def _aligned(score: Transcription, heard: Transcription, name: str) -> Transcrip
     notes = clip_notes(trim_overlaps(moved), heard["duration"])
     compared = [note for note in notes if all(has_drums) or not note.is_drum]
     fits = fit(compared, played) if compared else np.zeros(0)
-    if (explained := np.sum(fits >= GOOD_FIT) / min(len(written), len(played))) < _LEAST_EXPLAINED:
+    explained = np.sum(fits >= GOOD_FIT) / min(max(len(written), len(compared)), len(played))
+    if explained < _LEAST_EXPLAINED:
         raise InputError(f"{name}: fits only {explained:.0%} of the recording, so it seems to be of another piece")
     confidences = np.interp([note.onset for note in notes], [note.onset for note in compared], fits).round(3).tolist()
     notes = [replace(note, confidence=confidence) for note, confidence in zip(notes, confidences)]
@@ -87,7 +88,7 @@ def _aligned(score: Transcription, heard: Transcription, name: str) -> Transcrip
 def _retimed(score: Fields, maps: Sequence[TimeMap], duration: float) -> Fields:
     """All fields but the notes, passage by passage."""
     fields = {name: value for name, value in score.items() if name != "whole_score"} | {"duration": duration}
-    for name, times in (("chords", 2), ("lyrics", 2), ("pedal", 2), ("pitch_bends", 1)):
+    for name, times in (("sections", 2), ("chords", 2), ("lyrics", 2), ("pedal", 2), ("pitch_bends", 1)):
         if name in score:
             rows = ((it, row) for it in maps for row in score[name] if it.start <= row[0] < it.end)
             fields[name] = [(*it(np.minimum(row[:times], it.end)).tolist(), *row[times:]) for it, row in rows]

@@ -85,8 +85,9 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535)] = 7860,
     device: Annotated[str | None, typer.Option(help="cpu, cuda or mps.")] = None,
 ) -> None:
-    """Open a web page for transcribing, which only this computer can reach."""
-    require("gradio", "serve")
+    """Serve a web page for transcribing and mending, which only this computer can reach."""
+    for module in ("fastapi", "uvicorn", "python_multipart"):
+        require(module, "serve")
     from hf_mt3.app import page
 
     page.serve(model or [], port, device=device)

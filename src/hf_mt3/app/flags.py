@@ -10,13 +10,13 @@ import typer
 Outputs = Annotated[
     list[str] | None,
     typer.Option(
-        "--output", "-o", help="A .mid, .musicxml, .pdf, .json or .csv file, a folder, or -. It can be repeated."
+        "--output", "-o", help="A .mid, .musicxml, .pdf, .cho, .json or .csv file, a folder, or -. Repeatable."
     ),
 ]
-Format = Annotated[str | None, typer.Option(help="mid, musicxml, pdf, csv or json, where -o names no file.")]
+Format = Annotated[str | None, typer.Option(help="mid, musicxml, pdf, cho, csv or json, where -o names no file.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="A name that is made up may replace any file.")]
 Plot = Annotated[bool, typer.Option("--plot", help="Also draw a piano roll, as a .png beside the output.")]
-FORMATS = ("mid", "musicxml", "pdf", "csv", "json")
+FORMATS = ("mid", "musicxml", "pdf", "cho", "csv", "json")
 
 
 def with_flags(options: Any) -> Callable[[Callable[..., None]], Callable[..., None]]:

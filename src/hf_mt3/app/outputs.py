@@ -12,11 +12,11 @@ from hf_mt3.music.midi.reader import MIDI_ENDINGS
 from hf_mt3.transcription.formats import OUTPUT_ENDINGS, SCORE_ENDINGS, ending_of
 
 PIPE = Path("-")
-_ALL_BUT_TABLES = (*MIDI_ENDINGS, ".json", *SCORE_ENDINGS)
+_ALL_BUT_TABLES = (*MIDI_ENDINGS, ".json", ".cho", *SCORE_ENDINGS)
 _HELD_BY = {
-    **dict.fromkeys(("lead_sheet", "tabs", "transposed"), SCORE_ENDINGS),
+    **dict.fromkeys(("lead_sheet", "tabs", "strings", "capo", "transposed"), SCORE_ENDINGS),
     **dict.fromkeys(("hands", "whole_bars"), MIDI_ENDINGS),
-    **dict.fromkeys(("lyrics", "title", "key"), _ALL_BUT_TABLES),
+    **dict.fromkeys(("lyrics", "lyrics_file", "title", "key"), _ALL_BUT_TABLES),
     "pitch_bends": (*MIDI_ENDINGS, ".json"),
 }
 """The formats in which each of these options shows."""
@@ -55,7 +55,8 @@ class Destination:
         endings = {column[0].ending for column in columns}
         if self.format and all(it[0].is_named for it in columns) and not any(self.format in it for it in endings):
             raise InputError(f"{outputs[0]}: its ending is not that of --format {self.format}")
-        for name in self.options:
+        has_tabs = not {"tabs", "strings", "capo"}.isdisjoint(self.options)
+        for name in (name for name in self.options if not (name == "pitch_bends" and has_tabs)):  # They mark bends.
             if endings.isdisjoint(_HELD_BY.get(name, endings)):
                 advice = f"write {' or '.join(it for it in _HELD_BY[name] if it != '.midi')}"
                 raise InputError(f"--{name.replace('_', '-')} does not show in {', '.join(sorted(endings))}; {advice}")

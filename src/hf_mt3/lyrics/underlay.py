@@ -1,21 +1,18 @@
 """Text underlay: words are split into syllables, and each syllable gets its note."""
 
 import re
-import unicodedata
 from bisect import bisect_left
 from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
 
+from hf_mt3.lyrics.syllables import syllables_of
 from hf_mt3.music.notes import Note, by_track, single_line, sung_melody
 from hf_mt3.music.piece import Syllable, syllable_key
 
-_SYLLABARIES = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
-"""Kana, Chinese characters and Hangul, where a character is sung as a syllable."""
-_JOINED_KANA = "ゃゅょぁぃぅぇぉャュョァィゥェォー"
-_SAME_TIME = 0.08
+_SAME_TIME, _SHORTEST_SYLLABLE, _USUAL_SYLLABLE = 0.08, 0.1, 0.3
+"""In seconds."""
+_MUTE_E = re.compile(r"e(s|nt)?\W*$")
 
 
 def line_for_words(words: Sequence[tuple[float, float, str]], notes: Sequence[Note]) -> list[Note]:
@@ -55,21 +52,42 @@ def set_to_notes(
     return underlay
 
 
-def syllables_of(word: str, language: str | None) -> list[Syllable]:
-    word = unicodedata.normalize("NFC", word)
-    if re.search(f"[{_SYLLABARIES}]", word):  # They take no hyphens.
-        characters = re.findall(rf"[{_SYLLABARIES}][{_JOINED_KANA}\W]*|[^{_SYLLABARIES}]+", word)
-        return [Syllable(character, True, True, False) for character in characters]
-    hyphenator, letters = _hyphenator(language or "en"), re.search(r"[^\W\d_]+", word)
-    cuts = [letters.start() + int(cut) for cut in hyphenator.positions(letters[0])] if hyphenator and letters else []
-    pieces = [word[start:end] for start, end in zip([0, *cuts], [*cuts, len(word)])]
-    return [Syllable(piece, index == 0, index == len(pieces) - 1, False) for index, piece in enumerate(pieces)]
+def in_syllables(melody: Sequence[Note], words: Sequence[tuple[float, float, str]], language: str | None) -> list[Note]:
+    """The melody, with a note for each syllable wherever one is long enough to be cut.
+
+    Where a word has notes to spare, those that only continue a pitch are joined.
+    """
+    notes = list(melody)
+    for start, *_ in words:  # A word that starts well within a note shows that it is two.
+        index = bisect_left(notes, start, key=lambda note: note.onset) - 1
+        has_own = index + 1 < len(notes) and notes[index + 1].onset - start < _SHORTEST_SYLLABLE
+        if (
+            index >= 0
+            and not has_own
+            and min(start - notes[index].onset, notes[index].offset - start) >= _SHORTEST_SYLLABLE
+        ):
+            notes[index : index + 1] = _cut(notes[index], start)
+    for (start, end, text), following in zip(words, [*(word[0] for word in words[1:]), np.inf]):
+        edges = start - _SAME_TIME, min(end + _SAME_TIME, following - _SAME_TIME)
+        first, last = (bisect_left(notes, edge, key=lambda note: note.onset) for edge in edges)
+        notes[first:last] = _fitted(
+            notes[first:last], len(syllables_of(text, language)) or 1, language == "fr" and bool(_MUTE_E.search(text))
+        )
+    return notes
 
 
-@cache
-def _hyphenator(language: str) -> Any:
-    """None for a language that has no patterns. Its words then stay whole."""
-    import pyphen
+def _fitted(notes: list[Note], syllables: int, last_is_optional: bool) -> list[Note]:
+    for index in reversed(range(1, len(notes))):
+        earlier, later = notes[index - 1 : index + 1]
+        if len(notes) > syllables and earlier.pitch == later.pitch and later.onset - earlier.offset < _SAME_TIME:
+            notes[index - 1 : index + 1] = [earlier.timed(earlier.onset, later.offset)]
+    while 0 < len(notes) < syllables - last_is_optional:
+        index, longest = max(enumerate(notes), key=lambda it: it[1].offset - it[1].onset)
+        if (length := longest.offset - longest.onset) < 2 * _SHORTEST_SYLLABLE:
+            break
+        notes[index : index + 1] = _cut(longest, longest.onset + min(length / 2, _USUAL_SYLLABLE))
+    return notes
 
-    known = pyphen.language_fallback("en_US" if language == "en" else language)
-    return pyphen.Pyphen(lang=known) if known else None
+
+def _cut(note: Note, time: float) -> list[Note]:
+    return [note.timed(note.onset, round(time, 6)), note.timed(round(time, 6), note.offset)]

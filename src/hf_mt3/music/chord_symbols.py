@@ -50,6 +50,26 @@ _DEGREE = r"(?:#{0,2}|b{1,2})(?:1[0-3]|[1-9])"
 _LABEL = re.compile(
     rf"([A-G](?:#{{0,2}}|b{{1,2}}))(?::(?=.)(\w*)(?:\((\*?{_DEGREE}(?:,\*?{_DEGREE})*)\))?)?(?:/({_DEGREE}))?"
 )
+_SUFFIXES = {
+    **{name: (name,) for name in QUALITIES},
+    **{quality.printed: (name,) for name, quality in QUALITIES.items()},
+    **{
+        "-": ("min",),
+        "-7": ("min7",),
+        "M7": ("maj7",),
+        "Δ": ("maj7",),
+        "Δ7": ("maj7",),
+        "M9": ("maj9",),
+        "+": ("aug",),
+    },
+    **{"°": ("dim",), "°7": ("dim7",), "ø": ("hdim7",), "ø7": ("hdim7",), "sus": ("sus4",), "mM7": ("minmaj7",)},
+    **{"7sus4": ("sus4", "b7"), "7sus": ("sus4", "b7"), "6/9": ("maj6", "9"), "69": ("maj6", "9"), "2": ("sus2",)},
+}
+"""What people write after a root, with its shorthand and any further degrees."""
+_TYPED = re.compile(
+    rf"([A-Ga-g][#b]?)({'|'.join(map(re.escape, sorted(_SUFFIXES, key=len, reverse=True)))})"
+    rf"(\(?(?:(?:no|add|(?=[#b])|(?<=[(,])){_DEGREE},?)*\)?)(?:/([A-Ga-g][#b]?))?"
+)
 _MAJOR_SCALE = (0, 2, 4, -1, 1, 3, 5)
 """Its degrees, in fifths above its tonic."""
 
@@ -85,6 +105,21 @@ class ChordSymbol:
             quality = max(contained, key=lambda name: len(QUALITIES[name].degrees.split()))
             extras = tuple(it for it in extras if it not in ("1", *QUALITIES[quality].degrees.split()))
         return cls(fifths_of(found[1]), quality, fifths_of_degree(found[4] or "1"), extras)
+
+    @classmethod
+    def typed(cls, text: str) -> "ChordSymbol | None":
+        """Reads a chord as a lead sheet has it, such as "F#m7/E", or in Harte's syntax. "N.C." and "" give None."""
+        plain = "".join(text.split()).replace("♭", "b").replace("♯", "#")
+        if plain.replace(".", "").upper() in ("", "NC", NO_CHORD):
+            return None
+        if ":" in plain:
+            return cls.parse(plain)
+        found = _TYPED.fullmatch(plain)
+        if not found or (quality := _SUFFIXES.get(found[2])) is None:
+            raise InputError(f"'{text[:40]}' is no chord that can be read; write it like C, F#m7, G7(b9), D/F# or N.C.")
+        root, bass = (fifths_of(name[0].upper() + name[1:]) for name in (found[1], found[4] or found[1]))
+        extras = re.findall(rf"(no|add)?({_DEGREE})", found[3])
+        return cls(root, quality[0], bass - root, (*quality[1:], *("*" * (how == "no") + it for how, it in extras)))
 
     def spelt_in(self, key: Key) -> "ChordSymbol":
         """The same sound, spelt so that its notes lie nearest to the key's."""

@@ -51,6 +51,7 @@ class Piece:
     """When it goes down and up, and the track's program and part."""
     pitch_bends: Sequence[tuple[float, float, int, int]] = ()
     """From when on a track's notes sound so many cents higher, and its program and part."""
+    sections: Sequence[tuple[float, float, str]] = ()
     language: str | None = None
     title: str = ""
     track_names: Mapping[tuple[int, int], str] = field(default_factory=dict)

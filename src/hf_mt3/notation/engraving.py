@@ -38,7 +38,8 @@ def engraved(musicxml: str, layout: dict[str, Any] = _SCREEN) -> list[str]:
     # Only the thread that imported Verovio knows where its fonts are.
     toolkit = verovio.toolkit(False)
     toolkit.setResourcePath(str(resources.files(verovio) / "data"))
-    toolkit.setOptions(layout)
+    # Lines break where the score says so, and wherever else they are full.
+    toolkit.setOptions(layout | ({"breaks": "smart", "breaksSmartSb": 0.0} if "new-system" in musicxml else {}))
     # Verovio prints a chord's degrees even where they are hidden, and its text has them already.
     toolkit.loadData(re.sub(r"<degree .*?</degree>", "", musicxml, flags=re.DOTALL))
     return [Page(toolkit.renderToSVG(page + 1)) for page in range(toolkit.getPageCount())]

@@ -12,12 +12,22 @@ from hf_mt3.music.layout import Layout
 from hf_mt3.music.notes import Note, by_track, trim_overlaps
 from hf_mt3.music.piece import Piece, WholeScore
 from hf_mt3.music.quantizing import BEAT
+from hf_mt3.music.tunings import TUNINGS, class_of, parse_tuning
 from hf_mt3.notation.instruments import TRANSPOSITIONS, Transposition
 from hf_mt3.notation.lead_sheet import melody_of
 from hf_mt3.notation.ornaments import Played, with_ornaments
 from hf_mt3.notation.staves import Staff, staves_of
-from hf_mt3.notation.tablature import TUNINGS, Tuning, tuning_for
-from hf_mt3.notation.timeline import Bar, bars_between, fermata_steps, multi_bar_rests, straightened, swing_of
+from hf_mt3.notation.tablature import Fretting, easiest_tuning
+from hf_mt3.notation.timeline import (
+    Bar,
+    bars_between,
+    fermata_steps,
+    multi_bar_rests,
+    section_starts,
+    straightened,
+    swing_of,
+)
+from hf_mt3.notation.voices import voices_of
 
 _ORDER = {"singing": 0, "pipe": 1, "bass": 3, "drums": 4}
 """From the top. The rest stand in the middle, the highest first."""
@@ -35,7 +45,7 @@ class Part:
     staves: list[Staff]
     """At their written pitch."""
     transposition: Transposition = Transposition()
-    tuning: Tuning | None = None
+    fretting: Fretting | None = None
     """With it, the part also has a tablature."""
 
 
@@ -46,10 +56,12 @@ class Score:
     bars: list[Bar]
     chords: Chords
     fermatas: set[int]
-    has_dynamics: bool
     whole: WholeScore
     rests: dict[int, int]
     """How many bars each multi-bar rest takes, under the index of its first."""
+    sections: dict[int, str]
+    """Their names, under the index of each one's first bar."""
+    is_lead_sheet: bool
 
 
 def lay_out(piece: Piece, layout: Layout) -> Score:
@@ -76,9 +88,10 @@ def lay_out(piece: Piece, layout: Layout) -> Score:
     whole = WholeScore(start_seconds, end_seconds, first_bar, swing)
 
     chords = [(BEAT * grid.nearest_beat(start), ChordSymbol.parse(label)) for start, _, label in piece.chords]
-    rests = {} if layout.lead_sheet else multi_bar_rests(bars, [(note.start, note.end) for note in written])
+    sections, spans = section_starts(bars, piece), [(note.start, note.end) for note in written]
+    rests = {} if layout.lead_sheet else multi_bar_rests(bars, spans, sections)
     fermatas = fermatas and fermatas | {max(starts)}
-    return Score(piece, parts, bars, _around(rests, bars, chords), fermatas, not layout.lead_sheet, whole, rests)
+    return Score(piece, parts, bars, _around(rests, bars, chords), fermatas, whole, rests, sections, layout.lead_sheet)
 
 
 def _around(rests: dict[int, int], bars: list[Bar], chords: Chords) -> Chords:
@@ -118,5 +131,15 @@ def _part(notes: list[Note], piece: Piece, layout: Layout, swing: float | None) 
     elif layout.lead_sheet:
         clefs = ("treble",) if np.median(pitches) >= _LOWEST_TREBLE_MELODY else ("treble8vb",)
     staves = staves_of(played if notes[0].is_drum else with_ornaments(played, piece), piece.grid, clefs)
-    has_tab = layout.tabs and class_name(instrument) in TUNINGS
-    return Part(track, staves, transposition, tuning_for(instrument, pitches) if has_tab else None)
+    return Part(track, staves, transposition, _fretting(class_name(instrument), staves[0], layout))
+
+
+def _fretting(family: str, staff: Staff, layout: Layout) -> Fretting | None:
+    """Given strings are for the guitars or for the basses, as their pitch shows. A capo is for the guitars."""
+    if not layout.has_tabs or family not in TUNINGS:
+        return None
+    given, capo = parse_tuning(layout.strings) if layout.strings else None, layout.capo * (family == "guitar")
+    if given and class_of(given) == family:
+        return Fretting(given, capo)
+    chords = voices_of(staff, [0], most=1)[0]
+    return Fretting(easiest_tuning(family, [(chord.start / BEAT, chord.pitches) for chord in chords], capo), capo)

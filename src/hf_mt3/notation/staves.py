@@ -12,6 +12,7 @@ from hf_mt3.music.quantizing import on_steps
 from hf_mt3.notation.ornaments import Played
 
 _MIDDLE_C = 60
+_ONE_HAND_SHARE = 0.97
 _HARP, _VIOLA = 46, 41
 _BASS_CLEF_PROGRAMS = (42, 57, 58, 70)
 _TWO_STAVES_IF_WIDE = ("organ", "chromatic_percussion", "strings", "synth_lead", "synth_pad", "other")
@@ -55,6 +56,8 @@ def staves_of(played: Sequence[Played], grid: Grid, clefs: tuple[str, ...] | Non
             ("treble", "bass"): [it for it, right in zip(played, is_right) if right],
             ("bass", "treble"): [it for it, right in zip(played, is_right) if not right],
         }
+        if len(played) * _ONE_HAND_SHARE <= max(map(len, hands.values())):  # A tune needs no staff of rests.
+            hands = {max(hands, key=lambda its: len(hands[its])): list(played)}
     return [
         Staff(its_clefs, [Written(*span, it) for span, it in zip(on_steps([it.note for it in its], grid), its)])
         for its_clefs, its in hands.items()

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
@@ -84,17 +84,26 @@ def _marked_tempi(spans: list[tuple[int, int]], grid: Grid) -> dict[int, float]:
     }
 
 
-def multi_bar_rests(bars: Sequence[Bar], spans: Sequence[tuple[int, int]]) -> dict[int, int]:
+def section_starts(bars: Sequence[Bar], piece: Piece) -> dict[int, str]:
+    """Each section's name under the index of the nearest whole bar. A piece that is all one section has no mark."""
+    lines = np.array([bar.line if bar.first == bar.line else -np.inf for bar in bars])
+    steps = [(BEAT * piece.grid.nearest_beat(start), name) for start, _, name in piece.sections]
+    named = {int(np.abs(lines - step).argmin()): name for step, name in steps if step < bars[-1].last}
+    return named if len(named) > 1 or (named and piece.whole_score and piece.whole_score.first_bar > 1) else {}
+
+
+def multi_bar_rests(bars: Sequence[Bar], spans: Sequence[tuple[int, int]], sections: Container[int]) -> dict[int, int]:
     """The runs of whole bars that no span of steps reaches into: their lengths, under their first bar's index.
 
-    A new key or time signature starts a new run. A bar with a tempo mark stands alone, or Verovio would drop that.
+    A new section, key or time signature starts a new run. A bar with a tempo mark stands alone, or Verovio would
+    drop that.
     """
     lines, is_empty = [bar.line for bar in bars], np.array([bar.first == bar.line and not bar.tempo for bar in bars])
     for start, end in spans:
         is_empty[bisect_right(lines, start) - 1 : bisect_left(lines, end)] = False
     runs, first = Counter[int](), 0
     for index, (before, bar) in enumerate(pairwise([bars[0], *bars])):
-        if not is_empty[index - 1] or (bar.key, bar.signature) != (before.key, before.signature):
+        if not is_empty[index - 1] or index in sections or (bar.key, bar.signature) != (before.key, before.signature):
             first = index
         runs[first] += bool(is_empty[index])
     return {index: count for index, count in runs.items() if count > 1}

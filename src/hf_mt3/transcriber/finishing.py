@@ -14,7 +14,7 @@ from hf_mt3.lyrics.whisper import SAMPLING_RATE, Whisper
 from hf_mt3.music.notes import Note, sung_melody, trim_overlaps
 from hf_mt3.music.substitution import is_listed
 from hf_mt3.transcriber.options import Options
-from hf_mt3.transcription.edits import with_tracks
+from hf_mt3.transcription.edits import with_tracks, with_words
 from hf_mt3.transcription.fields import names_of_tracks
 from hf_mt3.transcription.transcription import Transcription
 
@@ -48,6 +48,8 @@ def finished(stems: Sequence[Transcribed], options: Options, whisper: Whisper | 
         singer = max(stems, key=lambda stem: len(sung_melody(stem.notes)))
         heard = recognise_words(_sound(singer), sung_melody(singer.notes), whisper, options.language)
         result["lyrics"], result["language"] = heard
+        if options.lyrics_file is None:  # The true words will cut the notes otherwise.
+            result.update(with_words(result, heard[0]))
 
     names = names_of_tracks(result)
     if others := [name for track, name in names.items() if not is_listed(track[0], options.instruments)]:

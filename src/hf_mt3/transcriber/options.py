@@ -49,7 +49,8 @@ class Options(Arranging):
         if not 0 <= options.min_confidence <= 1:
             raise InputError(f"the minimum confidence must lie from 0 to 1, not at {options.min_confidence}")
         instruments = None if options.instruments is None else parse_instruments(options.instruments)
-        return replace(options, instruments=instruments, lyrics_model=str(options.lyrics_model))
+        lyrics = options.lyrics or options.lyrics_file is not None  # Whisper gives the true words their times.
+        return replace(options, instruments=instruments, lyrics=lyrics, lyrics_model=str(options.lyrics_model))
 
 
 OPTION_NAMES = tuple(field.name for field in fields(Options))

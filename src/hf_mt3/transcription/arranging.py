@@ -1,10 +1,13 @@
 """The options that any result can be arranged with, whether it was just transcribed or read from a file."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from hf_mt3.errors import InputError
+from hf_mt3.files import decoded, read_bytes
+from hf_mt3.lyrics.true_words import words_in
 from hf_mt3.metre.corrections import Corrections
 from hf_mt3.music.bars import Key
 from hf_mt3.music.layout import Layout
@@ -14,6 +17,7 @@ if TYPE_CHECKING:  # The command reads these options before it knows whether the
     from hf_mt3.transcription.transcription import Transcription
 
 _BARS, _ARRANGING = "Bars", "Arranging"
+_MAX_LYRICS_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,15 @@ class Arranging(Layout):
     bars: Any = option(None, "Keep these bars of the score, such as 17-32.", _ARRANGING, "FIRST-LAST")
     title: str | None = option(None, "The score's title. By default, the file's name.", _ARRANGING)
     no_chords: bool = option(False, "Leave the chords out.", _ARRANGING)
+    lyrics_file: str | None = option(
+        None, "The true words as plain text. They replace those heard.", _ARRANGING, "FILE"
+    )
 
     def __post_init__(self) -> None:
         """Refuses a wrong value before any work is done."""
+        super().__post_init__()
+        if self.lyrics_file is not None:
+            self._with_the_text(words_in)
         Corrections(self.tempo, self.time_signature, self.first_downbeat)
         if self.key is not None:
             Key.parse(self.key)
@@ -48,6 +58,7 @@ class Arranging(Layout):
 
     def applied_to(self, result: "Transcription") -> "Transcription":
         """Makes every edit that these options ask for, but for the corrections of the bars."""
+        result = result if self.lyrics_file is None else self._with_the_text(result.with_lyrics)
         result = result.with_pedal(self.metre_model) if self.pedal else result
         result = result.quantized() if self.quantize else result
         result = result.in_key(self.key) if self.key else result
@@ -57,6 +68,13 @@ class Arranging(Layout):
         result = result.without_chords() if self.no_chords else result
         result = result.titled(self.title) if self.title is not None else result
         return result.laid_out(**{field.name: getattr(self, field.name) for field in fields(Layout)})
+
+    def _with_the_text(self, use: Callable[[str], Any]) -> Any:
+        text = decoded(read_bytes(self.lyrics_file or "", _MAX_LYRICS_BYTES, "lyrics"))
+        try:
+            return use(text)
+        except InputError as error:
+            raise InputError(f"{self.lyrics_file}: {error}") from None
 
 
 def _first_and_last(bars: Any) -> tuple[int, int | None]:

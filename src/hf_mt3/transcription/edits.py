@@ -8,12 +8,13 @@ from operator import itemgetter
 import numpy as np
 
 from hf_mt3.errors import InputError
-from hf_mt3.lyrics.underlay import line_for_words
+from hf_mt3.lyrics.true_words import with_true_words, words_in
+from hf_mt3.lyrics.underlay import in_syllables, line_for_words
 from hf_mt3.music.bars import Key
 from hf_mt3.music.chord_symbols import ChordSymbol
 from hf_mt3.music.instruments import instruments_called, track_name, typed_names
 from hf_mt3.music.layout import Layout
-from hf_mt3.music.notes import Note, by_track, in_order, trim_overlaps
+from hf_mt3.music.notes import Note, by_track, in_order, sung_melody, trim_overlaps
 from hf_mt3.music.quantizing import BEAT, on_the_grid
 from hf_mt3.notation.score import lay_out
 from hf_mt3.transcription.fields import (
@@ -105,6 +106,20 @@ def _respelt(fields: Fields, change: Callable[[ChordSymbol, Key], ChordSymbol]) 
     return chords
 
 
+def with_words(fields: Fields, words: list[tuple[float, float, str]]) -> Fields:
+    """The sung notes are cut and joined so that each syllable has one."""
+    melody = sung_melody(fields["notes"])
+    kept = set(fields["notes"]) - set(melody)
+    notes = [note for note in fields["notes"] if note in kept] + in_syllables(melody, words, fields.get("language"))
+    return fields | {"lyrics": words, "notes": trim_overlaps(notes)}
+
+
+def with_lyrics(fields: Fields, text: str) -> Fields:
+    true, heard = words_in(text), fields.get("lyrics") or []
+    melody = line_for_words(heard, fields["notes"]) if heard else []
+    return with_words(fields, with_true_words(heard, true, melody, fields.get("language")))
+
+
 def quantized(fields: Fields) -> Fields:
     """Each track's pedal and bends, and the words, move as the notes around them do."""
     grid, notes, clocks = grid_of(fields), list[Note](), {}
@@ -166,7 +181,7 @@ def excerpt(fields: Fields, first: int, last: int | None) -> Fields:
         "downbeats": (grid.seconds(np.array([*lines, beats[1]])) - start).tolist(),
         "lyrics": spans(word for word in fields.get("lyrics", ()) if word[0] >= earliest),
         "whole_score": asdict(replace(score.whole, start=0.0, end=length, first_bar=first)),
-        **{name: spans(fields[name]) for name in ("chords", "pedal") if name in fields},
+        **{name: spans(fields[name]) for name in ("sections", "chords", "pedal") if name in fields},
         **with_main("key", changes("key"), length),
         **with_main("time_signature", changes("time_signature"), length),
     }
@@ -194,6 +209,7 @@ def from_a_bar_line(fields: Fields) -> Fields:
         "downbeats": (grid.seconds(np.array(lines)) + offset).tolist(),
     }
     for name, times in (
+        ("sections", 2),
         ("chords", 2),
         ("lyrics", 2),
         ("pedal", 2),

@@ -62,5 +62,5 @@ def piece_of(fields: Fields) -> Piece:
         title=fields.get("title") or "",
         track_names=names_of_tracks(fields),
         whole_score=WholeScore(**fields["whole_score"]) if fields.get("whole_score") else None,
-        **{name: fields.get(name) or () for name in ("chords", "pedal", "pitch_bends")},
+        **{name: fields.get(name) or () for name in ("chords", "sections", "pedal", "pitch_bends")},
     )

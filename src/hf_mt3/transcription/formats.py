@@ -10,13 +10,14 @@ from hf_mt3.music.midi.reader import MIDI_ENDINGS
 from hf_mt3.music.midi.writer import midi_bytes
 from hf_mt3.music.note_files import MUSICXML_ENDINGS, TABLE_ENDINGS, csv_text, read_notes
 from hf_mt3.music.notes import sustained
+from hf_mt3.notation.chordpro import chordpro
 from hf_mt3.transcription.edits import from_a_bar_line
 from hf_mt3.transcription.fields import Fields, piece_of
 from hf_mt3.transcription.json_file import json_text, read_json_fields
 from hf_mt3.transcription.midi_file import read_midi_fields
 
 SCORE_ENDINGS = (".musicxml", ".pdf")
-OUTPUT_ENDINGS = (*MIDI_ENDINGS, ".json", ".csv", *SCORE_ENDINGS)
+OUTPUT_ENDINGS = (*MIDI_ENDINGS, ".json", ".csv", ".cho", *SCORE_ENDINGS)
 
 
 def ending_of(path: StrPath) -> str:
@@ -33,6 +34,8 @@ def file_content(fields: Fields, ending: str, layout: Layout, title: str) -> byt
         return json_text(fields).encode(errors="replace")
     if ending == ".csv":  # A table has no pedal, so its notes last for as long as they sound.
         return csv_text(sustained(fields["notes"], fields.get("pedal") or ())).encode()
+    if ending == ".cho":
+        return chordpro(piece_of(fields), fields.get("lyrics") or (), title).encode(errors="replace")
 
     from hf_mt3.notation.engraving import pdf_bytes
     from hf_mt3.notation.xml.document import musicxml

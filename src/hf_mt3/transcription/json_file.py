@@ -96,6 +96,7 @@ _TABLES: dict[str, Parse] = {
     "tracks": _record(name=_text, program=_program, part=_part),
     "time_signatures": _row(_seconds, _signature),
     "keys": _row(_seconds, _key),
+    "sections": _row(_seconds, _seconds, _text),
     "chords": _row(_seconds, _seconds, _chord),
     "lyrics": _row(_seconds, _seconds, _text),
     "pedal": _row(_seconds, _seconds, _program, _part),

@@ -44,6 +44,7 @@ def read_midi_fields(path: StrPath) -> Fields:
         "track_names": [] if is_shared else own_names,
         "pedal": pedal_presses(midi, tracks),
         "pitch_bends": pitch_bends(midi, tracks),
+        "sections": _sections(midi, fields["duration"]),
         "lyrics": list(_words(midi, notes)),
         "language": next((text for _, text in _texts_after(LANGUAGE_PREFIX, midi)), None),
     }
@@ -104,6 +105,13 @@ def _chords(midi: MidiEvents, end: float) -> list[tuple[float, float, str]]:
             starts.append((time, label))
     starts += [(end, NO_CHORD)] * bool(starts and starts[-1][1] != NO_CHORD)
     return [(start, stop, label) for (start, label), (stop, _) in pairwise([*starts, *starts[-1:]])]
+
+
+def _sections(midi: MidiEvents, end: float) -> list[tuple[float, float, str]]:
+    """From the markers that are no chords."""
+    marks = [(time, text.strip()) for time, text in _texts(midi, events.MARKER) if text.strip() and time <= end]
+    marks = [(time, text) for time, text in marks if not re.fullmatch(rf"[A-G][#b]*:\S+|{NO_CHORD}", text)]
+    return [(start, stop, name) for (start, name), (stop, _) in pairwise([*marks, (end, "")])]
 
 
 def _words(midi: MidiEvents, notes: list[Note]) -> Iterator[tuple[float, float, str]]:

@@ -106,6 +106,8 @@ def _fields(staves: list[Any], metadata: Any) -> Fields:
         "track_names": names,
         "pedal": sorted(pedal),
     }
+    marks = {seconds(it.offset): str(it.content) for it in flat[0][music21.expressions.RehearsalMark] if it.content}
+    optional["sections"] = list(zip(marks, [*list(marks)[1:], end], marks.values()))
     optional |= {"lyrics": words, "chords": max((_chords(staff, seconds, end) for staff in flat), key=len)}
     fields = {"notes": trim_overlaps(notes), "duration": end} | bar_fields(bars, clock)
     if keys := next(filter(None, (_keys(staff, seconds) for staff in flat if not staff[music21.note.Unpitched])), []):

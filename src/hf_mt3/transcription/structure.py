@@ -1,4 +1,4 @@
-"""Estimating the fields that notes alone do not have: beats, bars, keys and chords."""
+"""Estimating the fields that notes alone do not have: beats, bars, keys, sections and chords."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -11,6 +11,7 @@ from hf_mt3.metre.corrections import Corrections
 from hf_mt3.metre.estimation import estimate_bars
 from hf_mt3.metre.keys import find_keys
 from hf_mt3.metre.network import MetreNetwork, bundled_network
+from hf_mt3.metre.sections import find_sections
 from hf_mt3.transcription.fields import Fields, grid_of, keys_of, main_tempo, with_main
 
 
@@ -38,8 +39,10 @@ def completed(fields: Fields, corrections: Corrections, network: MetreNetwork) -
     if "keys" not in fields:
         keys = find_keys(fields["notes"], fields["downbeats"], network)
         fields |= with_main("key", [(time, str(key)) for time, key in keys], fields["duration"])
+    if "sections" not in fields:
+        fields["sections"] = find_sections(fields["notes"], grid_of(fields), keys_of(fields))
     if "chords" not in fields:
-        fields["chords"] = find_chords(fields["notes"], grid_of(fields), keys_of(fields))
+        fields["chords"] = find_chords(fields["notes"], grid_of(fields), keys_of(fields), fields["sections"])
     return fields
 
 

@@ -2,7 +2,7 @@
 
 import io
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from hf_mt3.music.grid import DEFAULT_TEMPO
 from hf_mt3.music.layout import Layout
 from hf_mt3.music.notes import Note, in_order
 from hf_mt3.music.pictures import plot_instruments, save_figure
-from hf_mt3.transcription import edits, formats
+from hf_mt3.transcription import edits, formats, mending
 from hf_mt3.transcription.fields import Fields, names_of_tracks
 from hf_mt3.transcription.json_file import json_content
 from hf_mt3.transcription.structure import completed, metre_network, with_bars
@@ -37,6 +37,7 @@ class Transcription(dict[str, Any]):
         time_signatures (`list[tuple]`): Each one's start and name.
         key (`str`): The main one, such as "F# minor"; `None` if no note has a pitch.
         keys (`list[tuple]`): Each one's start and name.
+        sections (`list[tuple]`): Each one's start, end and name. Passages that return share a name.
         chords (`list[tuple]`): Each one's start, end and label in Harte's syntax, such as "Ab:maj7" or "C:maj/3".
         lyrics (`list[tuple]`): Each word's start, end and text, if they were asked for. `language` then has its code.
         tuning (`float`): How many cents the recording lies above A = 440 Hz; `None` for notes without audio.
@@ -129,6 +130,10 @@ class Transcription(dict[str, Any]):
         notes, pedal = with_pedal(self["notes"], metre_network(metre_model))
         return self._edited(self | {"notes": notes, "pedal": pedal})
 
+    def with_lyrics(self, text: str) -> "Transcription":
+        """Replaces the words that were heard by the true ones, which keep their timing. Headings are understood."""
+        return self._edited(edits.with_lyrics(self, text))
+
     def without_chords(self) -> "Transcription":
         """Leaves the chords out."""
         return self._edited(self | {"chords": []})
@@ -145,22 +150,43 @@ class Transcription(dict[str, Any]):
         """Gives a pitched track to another instrument. If that program and part have notes, the two are merged."""
         return self._edited(edits.with_track_moved(self, track, (program, part)))
 
-    def laid_out(self, **layout: bool) -> "Transcription":
+    def without_track(self, track: tuple[int, int]) -> "Transcription":
+        """Deletes a track, with its pedal and bends. The words stay."""
+        kept = edits.with_tracks(self, set(names_of_tracks(self)) - {track})
+        return self._edited({name: kept[name] for name in self} | {"lyrics": self["lyrics"]})
+
+    def with_notes(
+        self, changes: Mapping[Note, Note | None] | None = None, added: Iterable[Note] = ()
+    ) -> "Transcription":
+        """Replaces each note in `changes` by another, or by `None` to delete it. Its word and bends move with it."""
+        return self._edited(mending.with_notes(self, changes or {}, added))
+
+    def with_chord(self, start: float, end: float, chord: str) -> "Transcription":
+        """Sets the chord of these seconds, typed as on a lead sheet ("Am7/G") or in Harte's syntax. "" is no chord."""
+        return self._edited(mending.with_chord(self, start, end, chord))
+
+    def with_word(self, start: float, end: float, text: str) -> "Transcription":
+        """Replaces the words that start within these seconds. Several words share the time, and "" deletes."""
+        return self._edited(mending.with_word(self, start, end, text))
+
+    def laid_out(self, **layout: Any) -> "Transcription":
         """Sets the layout that `save`, `to_bytes` and `engrave` follow unless they are told otherwise."""
         result = self._edited(self)
         result._layout = replace(self._layout, **layout)
         return result
 
-    def save(self, path: StrPath, title: str | None = None, **layout: bool) -> None:
+    def save(self, path: StrPath, title: str | None = None, **layout: Any) -> None:
         """Writes the file whole, or leaves an earlier one as it was.
 
         Args:
-            path (`str` or `os.PathLike`): Its ending chooses the format: .mid, .musicxml, .pdf, .json or .csv.
+            path (`str` or `os.PathLike`): Its ending chooses the format: .mid, .musicxml, .pdf, .cho, .json or .csv.
             title (`str`, *optional*): Of a score. By default the result's own, or else the file's name.
             hands (`bool`, *optional*): In MIDI, a piano gets a track for each hand.
             whole_bars (`bool`, *optional*): MIDI starts with a whole bar, and its notes are `daw_offset()` later.
             transposed (`bool`, *optional*): In a score, each part is written as its instrument reads it.
             tabs (`bool`, *optional*): Guitars and basses also get a tablature.
+            strings (`str`, *optional*): A tablature's open strings, such as "D2 A2 D3 G3 B3 E4".
+            capo (`int`, *optional*): The fret from which a guitar's tablature counts.
             lead_sheet (`bool`, *optional*): The score has only the melody, the chords and any words.
         """
         ending = formats.ending_of(path)
@@ -172,7 +198,7 @@ class Transcription(dict[str, Any]):
             raise InputError(f"{path}: {error}") from error
         write_file(path, content)
 
-    def to_bytes(self, format: str, title: str | None = None, **layout: bool) -> bytes:
+    def to_bytes(self, format: str, title: str | None = None, **layout: Any) -> bytes:
         """The content of a file in a format such as "mid" or "pdf". The other arguments are those of `save`."""
         ending, title = formats.ending_of(f"output.{format.lstrip('.')}"), self.get("title") if title is None else title
         return formats.file_content(self, ending, replace(self._layout, **layout), title or "")
@@ -185,7 +211,7 @@ class Transcription(dict[str, Any]):
         """The second at which the recording must start in a DAW, beside MIDI that was saved with `whole_bars`."""
         return edits.lead_in(self)
 
-    def engrave(self, title: str = "", **layout: bool) -> list[str]:
+    def engrave(self, title: str = "", **layout: Any) -> list[str]:
         """The score's pages as SVG, which a notebook shows. The arguments are those of `save`."""
         from hf_mt3.notation.engraving import engraved
 

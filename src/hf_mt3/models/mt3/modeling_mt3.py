@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import torch
@@ -198,8 +199,12 @@ class MT3Model(TokenModel):
         return memory.ids_of([row for segment in earlier for row in segment], self.device)
 
     def default_processor(self, feature_extractor: Any = None) -> MT3Processor:
-        """The configuration says everything about it."""
-        return MT3Processor.from_config(self.config)
+        """The configuration says everything about it, but for the names of tokens that a user added."""
+        processor = MT3Processor.from_config(self.config)
+        if self.name_or_path and self.config.vocab_size > len(processor.tokenizer):
+            with suppress(OSError):  # The model may have been saved without its tokenizer.
+                processor.tokenizer = type(processor.tokenizer).from_pretrained(self.name_or_path)
+        return processor
 
     def watched(self, side: str) -> Iterable[tuple[str, nn.Module]]:
         for module in getattr(self, side).modules():

@@ -87,6 +87,9 @@ def _conductor_events(piece: Piece, clock: TempoMap) -> Iterator[Event]:
         tick = clock.bar_line_near(seconds) if seconds else 0
         yield tick, 2, mido.MetaMessage("key_signature", key=key.tonic + "m" * key.is_minor)
 
+    for seconds, _, name in piece.sections:
+        yield int(clock.ticks(np.array(max(0.0, seconds)))), 3, mido.MetaMessage("marker", text=name)
+
     # Even a piece without chords says so, or they would be estimated when it is read.
     starts = {end: NO_CHORD for _, end, _ in piece.chords} | {start: label for start, _, label in piece.chords}
     texts = [(max(0.0, time), CHORD_PREFIX + label) for time, label in sorted(starts.items())] or [

@@ -9,7 +9,7 @@ from hf_mt3.music.piece import Syllable
 from hf_mt3.notation.clefs import CLEFS
 from hf_mt3.notation.instruments import Transposition
 from hf_mt3.notation.spelling import letter_and_alteration, without_double_accidental
-from hf_mt3.notation.tablature import Tuning
+from hf_mt3.notation.tablature import Fretting
 from hf_mt3.notation.timeline import Bar
 from hf_mt3.notation.xml.elements import tag
 from hf_mt3.notation.xml.values import Value
@@ -37,12 +37,13 @@ def clef(name: str, staff: int) -> Element:
     return tag("clef", tag("sign", sign), place, tag("clef-octave-change", octaves) if octaves else None, number=staff)
 
 
-def strings(tuning: Tuning, staff: int) -> Element:
-    details = tag("staff-details", tag("staff-lines", len(tuning)), number=staff)
-    for line, pitch in enumerate(tuning, 1):
+def strings(fretting: Fretting, staff: int) -> Element:
+    details = tag("staff-details", tag("staff-lines", len(fretting.tuning)), number=staff)
+    for line, pitch in enumerate(fretting.tuning, 1):
         letter, alteration = letter_and_alteration((SEMITONES_IN_FIFTH * pitch + 1) % 12 - 1)
         open_string = tag("tuning-step", letter), tag("tuning-alter", alteration) if alteration else None
         details.append(tag("staff-tuning", *open_string, tag("tuning-octave", pitch // 12 - 1), line=line))
+    details.extend([tag("capo", fretting.capo)] * bool(fretting.capo))
     return details
 
 
@@ -68,6 +69,14 @@ def tempo_mark(bar: Bar, tempo: float) -> Element:
 def swing_mark() -> Element:
     """Only the word: MuseScore 3 calls a score invalid that has the `swing` element."""
     return _direction(tag("words", "Swing", font_weight="bold"), "above", 1)
+
+
+def rehearsal_mark(name: str) -> Element:
+    return _direction(tag("rehearsal", name, enclosure="square", font_weight="bold"), "above", 1)
+
+
+def remark(text: str, staff: int) -> Element:
+    return _direction(tag("words", text, font_size=9), "above", staff)
 
 
 def dynamic_mark(name: str, is_sung: bool) -> Element:

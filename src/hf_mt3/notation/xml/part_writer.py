@@ -11,6 +11,7 @@ from hf_mt3.music.instruments import INSTRUMENT_NAMES, class_name, general_midi_
 from hf_mt3.music.midi.channels import PITCHED_CHANNELS
 from hf_mt3.music.midi.drum_channels import DRUM_CHANNEL
 from hf_mt3.music.quantizing import BEAT
+from hf_mt3.music.tunings import described
 from hf_mt3.notation.clefs import clefs_by_bar
 from hf_mt3.notation.drums import drum_name, written_drum
 from hf_mt3.notation.dynamics import dynamic_marks
@@ -24,13 +25,17 @@ from hf_mt3.notation.xml.staff_writer import StaffWriter
 
 Marks = dict[int, list[Element]]
 """By step."""
+_BENDS = {1: "½", 2: "full", 3: "1½", 4: "2"}
+"""Guitarists count them in whole tones."""
 
 
 class PartWriter:
     def __init__(self, score: Score, index: int) -> None:
         self.score, self.index, self.id = score, index, f"P{index + 1}"
         self.part: Part = score.parts[index]
-        staves = [(staff, False) for staff in self.part.staves] + [(self.part.staves[0], True)] * bool(self.part.tuning)
+        staves = [(staff, False) for staff in self.part.staves] + [(self.part.staves[0], True)] * bool(
+            self.part.fretting
+        )
         self.writers = [
             StaffWriter(score, self.part, self.id, staff, number, is_tab)
             for number, (staff, is_tab) in enumerate(staves, 1)
@@ -56,7 +61,8 @@ class PartWriter:
             drums = sorted({written_drum(note.pitch) for note in self.part.staves[0].notes})
             midi = [("midi-channel", DRUM_CHANNEL + 1), ("midi-program", 1)]
             sounds = {f"{self.id}-{drum}": (drum_name(drum), [*midi, ("midi-unpitched", drum + 1)]) for drum in drums}
-        entry = tag("score-part", tag("part-name", name), tag("part-abbreviation", short_name), id=self.id)
+        short = tag("part-abbreviation", short_name) if len(self.score.parts) > 1 else None
+        entry = tag("score-part", tag("part-name", name), short, id=self.id)
         for its_id, (its_name, _) in sounds.items():
             described = tag("instrument-name", its_name), tag("instrument-sound", instrument_sound(instrument))
             entry.append(tag("score-instrument", *described, id=its_id))
@@ -70,6 +76,8 @@ class PartWriter:
         for index, bar in enumerate(bars):
             is_upbeat = has_upbeat and index == 0
             measure = tag("measure", number=self.score.whole.first_bar + index, implicit="yes" if is_upbeat else None)
+            if self.score.is_lead_sheet and index in self.score.sections and index > has_upbeat:
+                measure.append(tag("print", new_system="yes"))
             measure.extend([attributes] if len(attributes := self._attributes(index)) else [])
             voices = [
                 (number, order, voice)
@@ -79,6 +87,8 @@ class PartWriter:
             for number, order, voice in voices:
                 measure.extend([tag("backup", duration(bar.quarters(bar.last - bar.first)))] * bool(number or order))
                 measure.extend(_with_marks(voice, {} if order else staff_marks[number], bar))
+            if index + 1 in self.score.sections and not is_upbeat:
+                measure.append(tag("barline", tag("bar-style", "light-light"), location="right"))
             part.append(measure)
         measure.append(tag("barline", tag("bar-style", "light-heavy"), location="right"))
         return part
@@ -98,8 +108,8 @@ class PartWriter:
             for number, its in enumerate(self.clefs, 1)
             if is_first or its[index] != its[index - 1]
         )
-        if is_first and self.part.tuning:
-            attributes.append(marks.strings(self.part.tuning, len(self.writers)))
+        if is_first and self.part.fretting:
+            attributes.append(marks.strings(self.part.fretting, len(self.writers)))
         if is_first and self.part.transposition.semitones:
             attributes.append(marks.transpose(self.part.transposition))
         if index in self.score.rests:
@@ -111,6 +121,8 @@ class PartWriter:
         score, by_staff = self.score, [defaultdict[int, list[Element]](list) for _ in self.writers]
         top, start = by_staff[0], score.bars[0].first
         if self.index == 0:
+            for index, name in score.sections.items():
+                top[score.bars[index].first].append(marks.rehearsal_mark(name))
             top[start] += [marks.swing_mark()] * (score.whole.swing is not None)
             for bar in score.bars:
                 top[bar.first] += [marks.tempo_mark(bar, bar.tempo)] if bar.tempo else []
@@ -120,23 +132,30 @@ class PartWriter:
                     marks.harmony(chord, marks.written_key(key, self.part.transposition).sharps - key.sharps)
                 )
         notes = [note for staff in self.part.staves for note in staff.notes]
-        for step, name in dynamic_marks(notes, score.bars).items() if score.has_dynamics else ():
+        for step, name in dynamic_marks(notes, score.bars).items() if not score.is_lead_sheet else ():
             top[step].append(marks.dynamic_mark(name, is_sung=class_name(self.part.track[0]) == "singing"))
-        for step, kind in self._pedal_changes(sorted({note.start for note in notes})).items():
+        for step, kind in self._pedal_changes(sorted({note.start for note in notes})):
             by_staff[-1][step].append(marks.pedal_mark(kind, len(self.writers)))
+        if self.part.fretting:
+            by_staff[-1][start].append(marks.remark(described(*self.part.fretting), len(self.writers)))
+            for step, semitones in self.writers[-1].bends.items():
+                by_staff[-1][step].append(marks.remark(f"↑{_BENDS[semitones]}", len(self.writers)))
         return list(by_staff)
 
-    def _pedal_changes(self, starts: list[int]) -> dict[int, str]:
-        """The pedal goes down just after a note, and is written under that note."""
-        changes: dict[int, str] = {}
+    def _pedal_changes(self, starts: list[int]) -> list[tuple[int, str]]:
+        """The pedal goes down just after a note, and is written under that note.
+
+        A change is a stop and a start, since MuseScore 3 ignores MusicXML's own kind for it.
+        """
+        changes = list[tuple[int, str]]()
         piece, last = self.score.piece, self.score.bars[-1].last
         for down, up, *track in piece.pedal if starts else ():
             if tuple(track) == self.part.track:
                 down, up = BEAT * piece.grid.position(np.array([down, up]))
                 first = starts[max(0, int(np.searchsorted(starts, down + BEAT / 8)) - 1)]
                 end = min(last - 1, BEAT // 2 * round(up / (BEAT // 2)))
-                if first < end and all(step <= first for step in list(changes)[-1:]):
-                    changes |= {first: "change" if first in changes else "start", end: "stop"}
+                if first < end and all(step <= first for step, _ in changes[-1:]):
+                    changes += [(first, "start"), (end, "stop")]
         return changes
 
 

@@ -7,6 +7,8 @@ from xml.etree.ElementTree import Element
 
 from hf_mt3.music.bars import Key
 from hf_mt3.music.piece import syllable_key
+from hf_mt3.music.quantizing import BEAT
+from hf_mt3.notation.bends import bent_notes
 from hf_mt3.notation.drums import drum_symbol, written_drum
 from hf_mt3.notation.rhythm import Symbol, symbols_in_bar
 from hf_mt3.notation.score import Part, Score
@@ -45,8 +47,10 @@ class StaffWriter:
         voices = voices_of(staff, [bar.line for bar in score.bars], most=1 if is_tab else 2)
         self.voices = [[replace(chord, end=min(chord.end, end)) for chord in chords] for chords in voices]
         self.shapes: dict[int, Shape] = {}
-        if is_tab and part.tuning:
-            shapes = fingerings([chord.pitches for chord in self.voices[0]], part.tuning)
+        self.bends: dict[int, int] = {}
+        if is_tab and part.fretting:
+            self.bends = bent_notes(self.voices[0], score.piece, part.track)
+            shapes = fingerings([(chord.start / BEAT, chord.pitches) for chord in self.voices[0]], part.fretting)
             self.shapes = {chord.start: shape for chord, shape in zip(self.voices[0], shapes)}
         self._accidentals: set[tuple[int, Pitch]] = set()
 
@@ -139,7 +143,11 @@ class StaffWriter:
             signs.append(tag("fermata", type="upright" if self.number == 1 else "inverted"))
         if self.is_tab:
             string, fret = self.shapes[chord.start][pitch]
-            signs.append(tag("technical", tag("string", string), tag("fret", fret)))
+            is_bent = symbol.start == chord.start and chord.start in self.bends
+            bend = tag("bend", tag("bend-alter", self.bends[chord.start])) if is_bent else None
+            signs.append(tag("technical", tag("string", string), tag("fret", fret), bend))
+        elif symbol.start == chord.start and any(it.played.is_trilled and it.pitch == pitch for it in chord.notes):
+            signs.append(tag("ornaments", tag("trill-mark")))
         return signs
 
     def _graces(self, symbol: Symbol, place: _Place) -> list[Element]:

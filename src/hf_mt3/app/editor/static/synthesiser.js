@@ -1,10 +1,10 @@
 // Plain sounds for checking notes by ear. It makes no attempt at real instruments.
-class Synthesiser {
+export class Synthesiser {
   constructor() {
     this.context = new AudioContext();
     this.volume = new GainNode(this.context);
-    this.analyser = new AnalyserNode(this.context);
-    this.volume.connect(new DynamicsCompressorNode(this.context)).connect(this.analyser).connect(this.context.destination);
+    this.output = new AnalyserNode(this.context);
+    this.volume.connect(new DynamicsCompressorNode(this.context)).connect(this.output).connect(this.context.destination);
     this.noise = new AudioBuffer({ length: this.context.sampleRate, sampleRate: this.context.sampleRate });
     this.noise.copyToChannel(Float32Array.from({ length: this.noise.length }, () => Math.random() * 2 - 1), 0);
     this.silence();
@@ -18,8 +18,8 @@ class Synthesiser {
   }
 
   get level() {
-    const samples = new Float32Array(this.analyser.fftSize);
-    this.analyser.getFloatTimeDomainData(samples);
+    const samples = new Float32Array(this.output.fftSize);
+    this.output.getFloatTimeDomainData(samples);
     return Math.max(...samples);
   }
 
