@@ -22,13 +22,13 @@ from hf_mt3.music.bars import Key
 from hf_mt3.music.midi.reader import load_midi
 
 
-def result_for(labels: Path, cut: float, sounds: Path | None) -> hf_mt3.Transcription:
+def result_for(labels: Path, cut: float, sounds: Path | None, **options: str | None) -> hf_mt3.Transcription:
     if (audio := labels.with_suffix(".flac")).exists():
-        return hf_mt3.Transcriber()((hf_mt3.load_audio(audio)[round(cut * 16_000) :], 16_000))
+        return hf_mt3.Transcriber(**options)((hf_mt3.load_audio(audio)[round(cut * 16_000) :], 16_000))
     notes = hf_mt3.read_notes(labels.with_suffix(".mid"))
     if sounds:
-        return hf_mt3.Transcriber()((hf_mt3.render(notes, sounds).waveform, 16_000))
-    return hf_mt3.Transcription.from_notes(note.moved(-cut) for note in notes if note.onset >= cut)
+        return hf_mt3.Transcriber(**options)((hf_mt3.render(notes, sounds).waveform, 16_000))
+    return hf_mt3.Transcription.from_notes((note.moved(-cut) for note in notes if note.onset >= cut), **options)
 
 
 def beat_scores(labels: Path, result: hf_mt3.Transcription, cut: float) -> tuple[float, float]:
@@ -92,11 +92,15 @@ if __name__ == "__main__":
     parser.add_argument("--cut", type=float, default=0.0)
     parser.add_argument("--render", type=Path, metavar="SOUNDS")
     parser.add_argument("--keys", type=Path, metavar="SCORES")
+    parser.add_argument("--metre-model")
     arguments = parser.parse_args()
 
     print_row("Group", "Beats", "Bars")
     for group in arguments.folders:
-        results = {it: result_for(it, arguments.cut, arguments.render) for it in sorted(group.glob("*.beats"))}
+        results = {
+            it: result_for(it, arguments.cut, arguments.render, metre_model=arguments.metre_model)
+            for it in sorted(group.glob("*.beats"))
+        }
         scores = {labels: beat_scores(labels, result, arguments.cut) for labels, result in results.items()}
         print_row(group.name, *np.mean([*scores.values()], axis=0))
         if any(group.glob("*.chords")):

@@ -2,7 +2,8 @@
 
     python benchmarks/lyrics.py CLIP... [--lyrics-model NAME]
 
-A line of `CLIP.words` has a word's start and its text. A clip without that file has no singing.
+A line of `CLIP.words` has a word's start and its text. A clip without that file has no singing. The last score is
+that of `--lyrics-file`, with those words as its text.
 """
 
 import argparse
@@ -39,12 +40,15 @@ parser.add_argument("--lyrics-model", default="openai/whisper-small")
 arguments = parser.parse_args()
 
 transcribe, scores = hf_mt3.Transcriber(lyrics=True, lyrics_model=arguments.lyrics_model), []
-print_row("Clip", "Words", "Word F1", "Seconds")
+print_row("Clip", "Words", "Seconds", "Word F1", "With the true words")
 for clip in arguments.clips:
     seconds, result = best_time(lambda: transcribe(clip), 1)  # noqa: B023
     found, labels = [(start, text) for start, _, text in result["lyrics"]], clip.with_suffix(".words")
     if labels.exists():
-        lines = (line.split(maxsplit=1) for line in labels.read_text().splitlines())
-        scores.append(word_f1([(float(start), text) for start, text in lines], found))
-    print_row(clip.stem, len(found), scores[-1] if labels.exists() else "", seconds)
-print_row("Mean", "", fmean(scores) if scores else "", "")
+        true = [
+            (float(start), text) for start, text in (it.split(maxsplit=1) for it in labels.read_text().splitlines())
+        ]
+        mended = result.with_lyrics(" ".join(text for _, text in true))["lyrics"]
+        scores.append([word_f1(true, found), word_f1(true, [(start, text) for start, _, text in mended])])
+    print_row(clip.stem, len(found), seconds, *(scores[-1] if labels.exists() else ()))
+print_row("Mean", "", "", *map(fmean, zip(*scores)))

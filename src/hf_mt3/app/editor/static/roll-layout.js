@@ -1,7 +1,7 @@
 // Where things lie in the piano roll. All places are pixels in the visible canvas.
 import { clamp } from "./dom.js";
 
-export const GUTTER = 76, LANE = 20;
+export const GUTTER = 86, LANE = 20;
 const LEAST_ROW = matchMedia("(pointer: coarse)").matches ? 13 : 7, DRUM_ROW = 14, DRUM_WIDTH = 6;
 
 export class RollLayout {
