@@ -34,6 +34,7 @@ Job = tuple[Path, ...]
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("model")
 parser.add_argument("clips", nargs="+", type=Path)
+parser.add_argument("--device", default="cpu")
 parser.add_argument("--replay", action="store_true")
 parser.add_argument("--together", action="store_true", help="decode all clips in one call")
 parser.add_argument("--systems", nargs="+", default=["stock", "float32", "bfloat16", "auto", "pipeline"])
@@ -57,16 +58,17 @@ class ScriptedRow(Row):
 
 def load_model() -> Any:
     if not arguments.replay:
-        return AutoModel.from_pretrained(hf_mt3.fetch_model(arguments.model))
+        return AutoModel.from_pretrained(hf_mt3.fetch_model(arguments.model)).to(arguments.device)
     torch.manual_seed(0)
     family = hf_mt3.MuScriptorConfig if arguments.model.startswith("muscriptor") else hf_mt3.MT3Config
-    return AutoModel.from_config(family.from_preset(arguments.model)).eval()
+    return AutoModel.from_config(family.from_preset(arguments.model)).eval().to(arguments.device)
 
 
 def stock_search(model: Any, inputs: Any) -> Tokens:
     def follow_script(ids: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
-        return scores.scatter(1, script_of(inputs)[:, ids.shape[1] - 1, None], 1e9)
+        return scores.scatter(1, script[:, ids.shape[1] - 1, None], 1e9)
 
+    script = script_of(inputs).to(model.device) if arguments.replay else None
     encoded = BaseModelOutput(last_hidden_state=torch.stack(list(model.encode_rows(inputs["input_features"], None))))
     processors = [follow_script] * arguments.replay
     return GenerationMixin.generate(model, encoder_outputs=encoded, logits_processor=processors)[:, 1:].tolist()
@@ -88,7 +90,7 @@ def script_of(inputs: Any) -> torch.Tensor:
 @torch.no_grad()
 def decode(model: Any, system: str, job: Job, inputs: Any) -> Tokens:
     if system == "pipeline":
-        hf_mt3.MusicTranscriptionPipeline(model)(list(job))
+        hf_mt3.MusicTranscriptionPipeline(model, device=arguments.device)(list(job))
         return []
     if system == "stock":
         rows = stock_search(model, inputs)
@@ -120,7 +122,7 @@ def measure(systems: list[str], jobs: list[Job]) -> dict[tuple[Job, str], tuple[
 
 def needed_flops(tokens: int) -> int:
     """In matrix products: for each segment (its encoder, and its context's keys), and for each token."""
-    model, counts = load_model().requires_grad_(False), []
+    model, counts = load_model().cpu().requires_grad_(False), []
     features = model.default_processor()([0.0, 0.1], 16_000).input_features
     for length in (1, 2):
         with FlopCounterMode(display=False) as counter, torch.no_grad():
@@ -171,7 +173,7 @@ def compare(systems: list[str]) -> None:
             *(f"{value:.2f}" for value in (*seconds[system], sum(seconds[systems[0]]) / total)),
             round(tokens / total),
             f"{sum(map(list.__eq__, rows[system], rows[systems[0]]))}/{len(rows[system])}",
-            f"{flops / total / peak:.0%}",
+            f"{flops / total / peak:.0%}" if arguments.device == "cpu" else "",
             memory.get(system, ""),
         )
 

@@ -9,7 +9,7 @@ import hf_mt3
 project, version = "hf_mt3", installed_version("hf-mt3")
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "model_cards/*.md", "tests/parity/README.md"]
+include_patterns = ["README.md", "C*.md", "docs/*.md", "model_cards/*.md", "tests/parity/README.md"]
 myst_heading_anchors = 3
 
 default_role = "code"  # As in transformers' docstrings.

@@ -76,6 +76,8 @@ def check_replaceable(path: StrPath) -> None:
     with naming_errors(path, "written"):
         if Path(path).is_dir():
             raise InputError(f"{path}: is a folder, not a file")
+        if not (nearest := next(filter(Path.exists, Path(path).absolute().parents))).is_dir():
+            raise InputError(f"{path}: cannot be written, since {nearest.name} is no folder")
         if is_protected(path):
             raise InputError(f"{path}: is write-protected")
 

@@ -52,6 +52,15 @@ def broken_chords(with_pedal):
     return notes
 
 
+def test_a_closing_chord_takes_no_bends_from_the_line_before_it(transcriber):
+    line, chord = plucked_line(bent=(1, 2, 5))[0], [Note(0.1, 1.5, pitch) for pitch in (52, 59, 64, 67)]
+    result = transcriber(
+        (np.append(line, tones(chord, 2)), RATE), pitch_bends=True, instruments="clean_guitar", tuning=0
+    )
+    bent_notes = {int((time - 0.3) // 1.2) for time, cents, *_ in result["pitch_bends"] if cents > 150}
+    assert bent_notes == {1, 2, 5}
+
+
 def test_pedal_is_changed_with_each_bar_and_notes_end_with_their_keys(tmp_path):
     result = Transcription.from_notes(broken_chords(with_pedal=True), pedal=True)
     assert [up for _, up, *_ in result["pedal"]] == pytest.approx(2.8 * np.arange(1, 9), abs=0.1)
@@ -59,7 +68,7 @@ def test_pedal_is_changed_with_each_bar_and_notes_end_with_their_keys(tmp_path):
     for ending in (".mid", ".musicxml"):
         result.save(tmp_path / f"a{ending}")
     assert [it.value for it in mido.MidiFile(tmp_path / "a.mid") if it.is_cc(64)] == [127, 0] * 8
-    assert (tmp_path / "a.musicxml").read_text().count("<pedal ") == 9
+    assert (tmp_path / "a.musicxml").read_text().count("<pedal ") == 16
 
 
 def test_pedal_is_found_under_a_tune_whose_notes_fade_before_it_comes_up():

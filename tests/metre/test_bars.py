@@ -133,7 +133,7 @@ def test_metre_model_trains_in_the_one_loop(tmp_path, capsys):
         log_steps=10,
         warmup_steps=0,
     )
-    first, last = (float(line.split("loss ")[1].split(",")[0]) for line in capsys.readouterr().out.splitlines())
+    _, first, last = (float(line.split("loss ")[1].split(",")[0]) for line in capsys.readouterr().out.splitlines())
     assert last < first and hf_mt3.MetreModel.from_pretrained(tmp_path / "out")
 
 

@@ -65,6 +65,18 @@ def test_ambiguous_or_oversized_table_gets_the_cause_and_the_way_out(text, messa
         read_notes(tmp_path / "a.csv")
 
 
+def test_musicnets_samples_are_read_as_samples_and_its_programs_from_one(tmp_path):
+    header = "start_time,end_time,instrument,note,start_beat,end_beat,note_value"
+    (tmp_path / "a.csv").write_text(f"{header}\n22050,44100,42,60,0.0,1.0,Quarter\n")
+    assert [(it.onset, it.offset, it.pitch, it.program) for it in read_notes(tmp_path / "a.csv")] == [(0.5, 1, 60, 41)]
+
+
+@pytest.mark.parametrize("ending", ["notes", "mirex"])
+def test_tables_with_other_endings(ending, tmp_path):
+    (tmp_path / f"a.{ending}").write_text("0.5\t1.0\t440.0\n1.0\t1.5\t261.6\n")
+    assert [note.pitch for note in read_notes(tmp_path / f"a.{ending}")] == [69, 60]
+
+
 def test_file_past_the_size_limit_is_not_read(tmp_path):
     with (tmp_path / "a.csv").open("wb") as file:
         file.truncate(tables.MAX_TABLE_BYTES + 1)

@@ -32,23 +32,52 @@ def song():
     return band_notes(0, 100, seconds=12) + tune
 
 
+def swung():
+    line = [Note(0.6 * beat + at, 0.6 * beat + at + 0.18, 60 + beat % 7) for beat in range(16) for at in (0, 0.4)]
+    return given_to(65, line)
+
+
 PIECES = {"piano": waltz(8, beat=0.6), "quartet": quartet(), "song": song(), "silence": []}
+needs_musescore = pytest.mark.skipif(not MUSESCORE and not os.environ.get("CI"), reason="musescore3 is not on the PATH")
 
 
-@pytest.mark.skipif(not MUSESCORE and not os.environ.get("CI"), reason="musescore3 is not on the PATH")
+def through_musescore(score, ending):
+    """The file that it makes of a score, which it must open without a complaint."""
+    environment = os.environ | {
+        "QT_QPA_PLATFORM": "offscreen",
+        "HOME": str(score.parent),
+        "XDG_RUNTIME_DIR": str(score.parent),
+    }
+    command = [MUSESCORE, "-o", output := score.with_name(f"opened.{ending}"), score]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0 and not any(word in done.stderr.lower() for word in ("error", "corrupt", "not a valid"))
+    return output
+
+
+@needs_musescore
 @pytest.mark.parametrize("piece", PIECES)
 def test_musescore_opens_the_score_and_plays_its_notes(piece, tmp_path):
     notes = PIECES[piece]
     score_of(notes, tmp_path, tempo=100, first_downbeat=0)
-    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "XDG_RUNTIME_DIR": str(tmp_path)}
-    command = [MUSESCORE, "-o", tmp_path / "played.mid", tmp_path / "a.musicxml"]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0 and not any(word in done.stderr.lower() for word in ("error", "corrupt", "not a valid"))
-    played = read_notes(tmp_path / "played.mid")
+    played = read_notes(through_musescore(tmp_path / "a.musicxml", "mid"))
     assert bool(played) == bool(notes)
     if notes:
         scores = score_notes(notes, merge_parts(played), onset_tolerance=0.1)  # A strum is written as one chord.
         assert scores["onset_f1"] > 0.9 and scores.get("drum_f1", 1) > 0.95 and scores["parts_f1"] > 0.9
+
+
+@needs_musescore
+def test_musescore_takes_swing_every_pedal_change_sections_and_tablature(tmp_path):
+    chords = [
+        Note(2.4 * bar, 2.4 * bar + 2.3, pitch, program=it) for bar in range(4) for pitch in (52, 59) for it in (0, 25)
+    ]
+    result = Transcription.from_notes(swung() + chords, tempo=100, time_signature="4/4", first_downbeat=0)
+    result["pedal"] = [(2.4 * bar + 0.05, 2.4 * bar + 2.4, 0, 0) for bar in range(4)]
+    result["sections"] = [(0, 4.8, "A"), (4.8, 9.6, "B")]
+    result.save(tmp_path / "a.musicxml", capo=2)
+    opened = ElementTree.parse(through_musescore(tmp_path / "a.musicxml", "mscx"))
+    assert len(opened.findall(".//Pedal")) == 4 and len(opened.findall(".//RehearsalMark")) == 2
+    assert {"Swing"} <= {"".join(text.itertext()) for text in opened.iter("text")}
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -16,7 +16,7 @@ import pytest
 from helpers import band_notes, block_chords, tune, waltz
 
 from hf_mt3 import Note, Transcription, read_notes
-from hf_mt3.notation.tablature import TUNINGS
+from hf_mt3.music.tunings import TUNINGS
 
 NODE_MODULES = Path(sys.prefix, "node_modules")
 BARS = {"tempo": 100, "first_downbeat": 0, "time_signature": "4/4"}
@@ -151,7 +151,7 @@ def test_lead_sheet_has_the_voice_and_the_chords_on_one_staff(write):
 @pytest.mark.parametrize("seed", range(10))
 def test_every_string_and_fret_gives_its_note_and_a_hand_can_reach_them(seed, write):
     rng, program = np.random.default_rng(seed), (27, 33)[seed % 2]
-    lowest = TUNINGS[("guitar", "bass")[seed % 2]][seed // 2 % 4][0]
+    lowest = list(TUNINGS[("guitar", "bass")[seed % 2]])[seed // 2 % 4][0]
     chords = [[lowest], *(set(rng.integers(lowest, lowest + 36, rng.integers(1, 7)).tolist()) for _ in range(31))]
     score = write(
         [Note(BEAT * i, BEAT * (i + 1), it, program=program) for i, its in enumerate(chords) for it in its], tabs=True

@@ -8,40 +8,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from hf_mt3.metre.chord_features import beat_features
 from hf_mt3.metre.corrections import LONGEST_SECONDS
 from hf_mt3.metre.features import MAJOR_SCALE
 from hf_mt3.metre.sections import Section
 from hf_mt3.music.bars import SEMITONES_IN_FIFTH, Key
 from hf_mt3.music.chord_symbols import NO_CHORD, ChordSymbol
 from hf_mt3.music.grid import Grid
-from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note, by_track
 from hf_mt3.music.viterbi import best_states
 
 # A chord's score on a beat. The figures were fitted to piano arrangements of pop songs.
 _OUTSIDE_COST, _MISSING_COST, _OUT_OF_KEY_COST = 3.0, 0.4, 0.06
 _ROOT_IN_BASS, _TONE_IN_BASS = 0.5, 0.15
-_RARITY = {
-    "maj": 0,
-    "min": 0,
-    "7": 0.2,
-    "maj7": 0.25,
-    "min7": 0.25,
-    "maj6": 0.2,
-    "min6": 0.35,
-    "sus4": 0.6,
-    "sus2": 0.6,
-}
+_RARITY = {"maj": 0, "min": 0, "7": 0.2, "maj7": 0.25, "min7": 0.25}
+_RARITY |= {"maj6": 0.2, "min6": 0.35, "sus4": 0.6, "sus2": 0.6}
 _OTHER_RARITY, _OUTSIDE_BASS_RARITY = 0.4, 0.7
 _CHANGE_ON_BAR_LINE, _CHANGE_HALFWAY, _CHANGE_ELSEWHERE = 0.4, 0.5, 1.0
 
-# A note's weight, where sounding for the whole beat is 1.
-_STRUCK_BONUS, _SUNG_WEIGHT, _HIGH_WEIGHT, _NEIGHBOUR_WEIGHT = 0.3, 0.5, 0.3, 0.14
-_PASSING_WEIGHT = 0.25
-_LOWEST_CHORD = 45
-"""High notes count less. Their height is taken from the bass, or from this pitch if the bass is lower."""
-_CLEARLY_PRESENT = 0.33
-_BASS_SEMITONES, _HIGHEST_BASS = 3.0, 63
+_NEIGHBOUR_WEIGHT, _CLEARLY_PRESENT = 0.14, 0.33
 
 _QUALITIES = (*_RARITY, "dim", "hdim7", "dim7", "aug")
 _CHORDS = [(root, quality, 0) for quality in _QUALITIES for root in range(12)]
@@ -55,12 +40,8 @@ _TEMPLATES = np.array(
     np.float32,
 )
 _ROOTS = np.eye(12)[[(root + bass) % 12 for root, _, bass in _CHORDS]]
-_EARLY = 0.12
-"""Of a beat. A note that starts so little before it belongs to it."""
 _LEAST_VOICES, _VOICES_WITHIN = 1.15, 9
 """Where fewer notes sound at once over so many beats, there is a tune but no chord."""
-_LONGEST_NOTE = 16
-"""In beats."""
 _SHORTEST_BREAK = 6
 """In beats, for which a single line sounds between chords."""
 _INVERSION_LEAD, _INVERSION_SHARE = 2.0, 0.55
@@ -79,9 +60,7 @@ def find_chords(
     tracks = by_track(note for note in notes if not note.is_drum and 0 <= note.onset < LONGEST_SECONDS)
     if not tracks:
         return []
-    table = np.concatenate([_weighted(played, grid) for played in tracks.values()])
-    first = int(np.floor(table[:, 0].min() + _EARLY))
-    chroma, bass, voices, struck = _beat_features(table[:, :2] - first, table[:, 2].astype(int), *table[:, 3:].T)
+    first, chroma, bass, voices, struck = beat_features(tracks.values(), grid)
     numbers = first + np.arange(len(chroma) + 1)
     times = grid.seconds(numbers).clip(0, max(note.offset for played in tracks.values() for note in played))
     beat_keys = [
@@ -109,22 +88,6 @@ def find_chords(
             begin = chords.pop()[0] if chords and chords[-1][2] == label else float(times[since])
             chords += [(begin, float(times[until]), label)] * bool(times[until] > begin)
     return [chord for index, chord in enumerate(chords) if chord[2] != NO_CHORD or 0 < index < len(chords) - 1]
-
-
-def _weighted(played: list[Note], grid: Grid) -> np.ndarray:
-    """[notes, 5]: one track's starts and ends in beats, pitches, weights, and whether each is struck with another."""
-    spans, pitches = grid.position(np.array([(n.onset, n.offset) for n in played])), np.array([n.pitch for n in played])
-    family, weights = class_name(played[0].program), np.ones(len(played))
-    gaps = np.diff(spans[:, 0], prepend=-np.inf, append=np.inf)
-    if family == "singing":
-        weights *= _SUNG_WEIGHT
-    elif family == "bass" and grid.downbeats:  # A note that a walking line only passes through says little.
-        moves = np.diff(pitches, prepend=-1, append=-1) % 12 > 0
-        on_bar_line = np.isin(np.floor(spans[:, 0] + 0.5 + _EARLY), grid.downbeats) & (
-            np.abs(spans[:, 0] - spans[:, 0].round()) < 0.6
-        )
-        weights[moves[:-1] & moves[1:] & (gaps[1:] < 1 + _EARLY) & ~on_bar_line] = _PASSING_WEIGHT
-    return np.column_stack([spans, pitches, weights, np.minimum(gaps[:-1], gaps[1:]) < _EARLY])
 
 
 def _agreeing_bars(chroma: np.ndarray, bars: np.ndarray, sections: list[tuple[int, int, str]]) -> Iterator[np.ndarray]:
@@ -166,35 +129,6 @@ def _label(state: int, is_power: bool, bass: np.ndarray, key: Key) -> str:
     if outside:
         return str(replace(ChordSymbol.in_key(root, quality, root, key), bass=SEMITONES_IN_FIFTH * outside % 12))
     return str(ChordSymbol.in_key(root, "5" if is_power else quality, _bass_of(bass, root), key))
-
-
-def _beat_features(
-    spans: np.ndarray, pitches: np.ndarray, weights: np.ndarray, in_chord: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """For each beat: each pitch class's weight, the same in the bass, the notes that sound, and the same as the first
-    for notes that are struck together."""
-    starts = np.floor(spans[:, 0] + _EARLY).astype(int)
-    counts = (np.ceil(spans[:, 1] - _EARLY) - starts).clip(1, _LONGEST_NOTE).astype(int)
-    # A row for each beat that each note sounds in.
-    note = np.repeat(np.arange(len(spans)), counts)
-    age = np.arange(len(note)) - np.repeat(np.cumsum(counts) - counts, counts)
-    beat, pitch = starts[note] + age, pitches[note]
-    share = (np.minimum(spans[note, 1], beat + 1) - np.maximum(spans[note, 0], beat)).clip(0.05, 1)
-    weight = (share + _STRUCK_BONUS * (age == 0)) * weights[note]
-
-    size = beat.max() + 1
-    lowest = np.full(size, 127)
-    np.minimum.at(lowest, beat, pitch)
-    nearby_lowest = np.minimum(lowest, np.append(127, lowest[:-1]))
-    depth = np.exp(-(pitch - lowest[beat]) / _BASS_SEMITONES - (lowest - nearby_lowest)[beat] / 8) * (
-        pitch <= _HIGHEST_BASS
-    )
-    weight = weight * np.interp(pitch - np.maximum(nearby_lowest[beat], _LOWEST_CHORD), (12, 30), (1, _HIGH_WEIGHT))
-    chroma, bass, struck = (
-        np.bincount(12 * beat + pitch % 12, its, 12 * size).reshape(size, 12)
-        for its in (weight, weight * depth, weight * in_chord[note])
-    )
-    return chroma, bass / (bass.sum(1, keepdims=True) + 0.3), np.bincount(beat, share, size), struck
 
 
 def _template_scores(chroma: np.ndarray, bass: np.ndarray, keys: Sequence[Key]) -> np.ndarray:

@@ -12,6 +12,8 @@ from hf_mt3.music.piece import Piece, syllable_key
 
 _ROLL_GAP, _LEAST_ROLL, _MOST_ROLLED = 0.085, 0.075, 10
 """Seconds between two notes of a roll, seconds for all of it, and its notes."""
+_PLAIN_ROLL = 0.14
+"""Seconds over which no hand spreads a chord by accident."""
 _GRACE_SECONDS, _GRACE_BEATS, _GRACE_INTERVAL = (0.03, 0.125), 0.19, 3
 _LINE_INTERVAL = 7
 _TRILL_SECONDS, _TRILL_BEATS, _LEAST_TRILLED = 0.14, 0.21, 5
@@ -108,8 +110,8 @@ def _with_rolls(played: list[Played], grid: Grid) -> list[Played]:
         )
         sounding = sum(note.offset > onsets[end - 1] + spread for note in notes)
         climbs = spread >= _LEAST_ROLL and rising >= max(2, len(notes) // 2)
-        is_rolled = climbs and (not is_repeated or spread >= 2 * _LEAST_ROLL)
-        if (climbs or spread < 2 * _LEAST_ROLL) and sounding >= max(3 - is_repeated, len(notes) - 1):
+        is_rolled = climbs and (not is_repeated or spread >= _PLAIN_ROLL)
+        if (climbs or spread < _PLAIN_ROLL) and sounding >= max(3 - is_repeated, len(notes) - 1):
             ends = onsets[[first, end - 1]]
             halves = 2 * grid.position(ends)
             onset = float(ends[(np.abs(halves - halves.round()) + 0.15 * (halves.round() % 2)).argmin()])

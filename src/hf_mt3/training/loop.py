@@ -46,7 +46,7 @@ def train(recipe: str, **settings: Any) -> Path:
     Example:
         >>> from hf_mt3 import train
         >>> train("finetune", model="harmonic", data="examples", output_dir="tuned", max_steps=1).name
-        step 1: loss ...
+        step 0: loss ...
         'tuned'
     """
     plan = make_recipe(recipe, **settings)

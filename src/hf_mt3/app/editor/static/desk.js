@@ -1,15 +1,26 @@
 // The work as the server has it. The browser keeps only the desk's name, and only while the tab is open.
 import { say } from "./dom.js";
 
-export const desk = { revision: null, piece: null, job: null, can: {}, selected: new Set(), muted: new Set(), soloed: new Set() };
+export const desk = {
+  revision: null,
+  piece: null,
+  job: null,
+  can: {},
+  selected: new Set(),
+  muted: new Set(),
+  soloed: new Set(),
+};
 const events = new EventTarget();
-let address, queue = Promise.resolve();
+let address,
+  queue = Promise.resolve();
 
 // The events are "song" (another recording), "piece" (any change), "job", "selection" and "mix".
 export const on = (names, listener) => names.split(" ").forEach((name) => events.addEventListener(name, listener));
 export const announce = (name) => events.dispatchEvent(new Event(name));
 export const soundAddress = () => `${address}/sound?${desk.piece.sound}`;
-export const isHeard = (track) => !desk.muted.has(track.key) && (desk.soloed.has(track.key) || !desk.piece.tracks.some((it) => desk.soloed.has(it.key)));
+export const isHeard = (track) =>
+  !desk.muted.has(track.key) &&
+  (desk.soloed.has(track.key) || !desk.piece.tracks.some((it) => desk.soloed.has(it.key)));
 
 export function select(indices) {
   desk.selected = new Set(indices);
@@ -67,7 +78,11 @@ function show(view) {
   const [before, isChanged] = [desk.piece, "piece" in view && view.revision !== desk.revision];
   Object.assign(desk, { job: view.job, can: view.can });
   if (isChanged) {
-    Object.assign(desk, { revision: view.revision, piece: view.piece && unpacked(view.piece), selected: new Set(view.selected) });
+    Object.assign(desk, {
+      revision: view.revision,
+      piece: view.piece && unpacked(view.piece),
+      selected: new Set(view.selected),
+    });
     if (desk.piece && desk.piece.sound !== before?.sound) {
       Object.assign(desk, { muted: new Set(), soloed: new Set() });
       announce("song");
@@ -79,8 +94,14 @@ function show(view) {
 
 function unpacked(piece) {
   const tracks = piece.tracks.map((track) => ({ ...track, key: track.id.join("-") }));
-  const notes = piece.notes.map(([onset, offset, pitch, velocity, track, confidence], index) => (
-    { index, onset, offset, pitch, velocity, track: tracks[track], confidence: confidence ?? 1 }
-  ));
+  const notes = piece.notes.map(([onset, offset, pitch, velocity, track, confidence], index) => ({
+    index,
+    onset,
+    offset,
+    pitch,
+    velocity,
+    track: tracks[track],
+    confidence: confidence ?? 1,
+  }));
   return { ...piece, tracks, notes, bars: piece.bars.map(([number, start, end]) => ({ number, start, end })) };
 }

@@ -3,7 +3,9 @@ import { desk, on, request } from "./desk.js";
 import { $, make, say } from "./dom.js";
 
 const LAYOUTS = ["lead_sheet", "tabs", "transposed", "hands"];
-let leftOut = new Set(), engraving = null, shown = "";
+let leftOut = new Set(),
+  engraving = null,
+  shown = "";
 
 export function setUpExporting() {
   on("song", () => {
@@ -32,10 +34,17 @@ const chosenTracks = () => desk.piece.tracks.filter(({ key }) => !leftOut.has(ke
 const isOn = (name) => $(`#${name}`).checked && !$(`#${name}`).closest("label").hidden;
 
 function update() {
-  const { chords, lyrics, hasRecording } = desk.piece, offer = (name, applies) => { $(`#${name}`).closest("label").hidden = !applies; };
-  for (const name of LAYOUTS) offer(name, chosenTracks().some((track) => track.takes.includes(name)) && !(name === "tabs" && isOn("lead_sheet")));
+  const { chords, lyrics, hasRecording } = desk.piece,
+    offer = (name, applies) => {
+      $(`#${name}`).closest("label").hidden = !applies;
+    };
+  for (const name of LAYOUTS)
+    offer(name, chosenTracks().some((track) => track.takes.includes(name)) && !(name === "tabs" && isOn("lead_sheet")));
   offer("chords", chords.length);
-  offer("transpose", chosenTracks().some((track) => !track.isDrums));
+  offer(
+    "transpose",
+    chosenTracks().some((track) => !track.isDrums),
+  );
   $("[data-format=cho]").hidden = !isOn("chords") && !lyrics.length;
   $("[data-format=zip]").hidden = !hasRecording;
   engrave();
@@ -46,7 +55,12 @@ function choices() {
   if (desk.piece.tracks.length && !tracks.length) throw new Error("Tick at least one part.");
   if (!Number.isInteger(transpose)) throw new Error("Transpose by a whole number of semitones.");
   const ticks = Object.fromEntries([...LAYOUTS, "chords"].map((name) => [name, isOn(name)]));
-  return { ...ticks, transpose, title: $("#title").value, tracks: tracks.length < desk.piece.tracks.length ? tracks.map(({ id }) => id) : null };
+  return {
+    ...ticks,
+    transpose,
+    title: $("#title").value,
+    tracks: tracks.length < desk.piece.tracks.length ? tracks.map(({ id }) => id) : null,
+  };
 }
 
 function showTab(wanted) {
@@ -70,7 +84,14 @@ async function engrave() {
     const pages = await engraving;
     score.querySelectorAll("img").forEach((image) => URL.revokeObjectURL(image.src));
     // As pictures, in which no title can run a script.
-    score.replaceChildren(...pages.map((page) => make("img", { alt: "A page of the score", src: URL.createObjectURL(new Blob([page], { type: "image/svg+xml" })) })));
+    score.replaceChildren(
+      ...pages.map((page) =>
+        make("img", {
+          alt: "A page of the score",
+          src: URL.createObjectURL(new Blob([page], { type: "image/svg+xml" })),
+        }),
+      ),
+    );
     shown = wanted;
     setTimeout(engrave);
   } catch (error) {
@@ -81,10 +102,13 @@ async function engrave() {
 }
 
 async function download(button) {
-  const { format } = button.dataset, download = `${desk.piece.name}.${format}`;
+  const { format } = button.dataset,
+    download = `${desk.piece.name}.${format}`;
   button.disabled = true;
   try {
-    const content = await (await request(`/files/${format}`, "POST", ["json", "zip"].includes(format) ? {} : choices())).blob();
+    const content = await (
+      await request(`/files/${format}`, "POST", ["json", "zip"].includes(format) ? {} : choices())
+    ).blob();
     const link = make("a", { download, href: URL.createObjectURL(content) });
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

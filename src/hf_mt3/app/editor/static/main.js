@@ -37,12 +37,15 @@ const SELECTION_KEYS = {
 };
 
 function pressKey(event) {
-  const { key, target } = event, isCommand = event.metaKey || (event.ctrlKey && !event.altKey);
-  const name = (isCommand ? "Ctrl+" : "") + (event.shiftKey ? "Shift+" : "") + (key.length === 1 ? key.toLowerCase() : key);
-  const isTheControls = target.matches("input:not([type]), input[type=number]")
-    || (target.matches("select") && !isCommand)
-    || (target.matches("input[type=range]") && key.length > 1)
-    || (target.matches("button:focus-visible, summary, input[type=checkbox]") && key === " ");
+  const { key, target } = event,
+    isCommand = event.metaKey || (event.ctrlKey && !event.altKey);
+  const name =
+    (isCommand ? "Ctrl+" : "") + (event.shiftKey ? "Shift+" : "") + (key.length === 1 ? key.toLowerCase() : key);
+  const isTheControls =
+    target.matches("input:not([type]), input[type=number]") ||
+    (target.matches("select") && !isCommand) ||
+    (target.matches("input[type=range]") && key.length > 1) ||
+    (target.matches("button:focus-visible, summary, input[type=checkbox]") && key === " ");
   const action = KEYS[name] ?? (desk.selected.size && !$("#notes").hidden ? SELECTION_KEYS[name] : null);
   if (!desk.piece || !action || isTheControls) return;
   event.preventDefault();

@@ -3,7 +3,11 @@ import { cancelJob, desk, on, refresh, request } from "./desk.js";
 import { $, make, option, say } from "./dom.js";
 
 const POLL_MILLISECONDS = 250;
-let chosen = [], recorder = null, upload = null, poll = null, megabytes;
+let chosen = [],
+  recorder = null,
+  upload = null,
+  poll = null,
+  megabytes;
 
 export function setUpOpening(menus) {
   megabytes = menus.megabytes;
@@ -21,7 +25,8 @@ export function setUpOpening(menus) {
     event.preventDefault();
     choose([...event.dataTransfer.files]);
   };
-  $("#record").onclick = () => (recorder ? recorder.stop() : record().catch((error) => say(`No microphone: ${error.message}`)));
+  $("#record").onclick = () =>
+    recorder ? recorder.stop() : record().catch((error) => say(`No microphone: ${error.message}`));
   $("#transcribe").onclick = () => (chosen.length ? start(chosen) : say("Choose or record some music first."));
   $("#demo").onclick = () => start([]);
   $("#cancel").onclick = () => {
@@ -45,7 +50,12 @@ function listInstrument({ target }) {
 }
 
 async function record() {
-  const [stream, pieces] = [await navigator.mediaDevices.getUserMedia({ audio: { echoCancellation: false, noiseSuppression: false, autoGainControl: false } }), []];
+  const [stream, pieces] = [
+    await navigator.mediaDevices.getUserMedia({
+      audio: { echoCancellation: false, noiseSuppression: false, autoGainControl: false },
+    }),
+    [],
+  ];
   recorder = Object.assign(new MediaRecorder(stream), { ondataavailable: ({ data }) => pieces.push(data) });
   recorder.onstop = () => {
     stream.getTracks().forEach((track) => track.stop());
@@ -57,7 +67,8 @@ async function record() {
 }
 
 async function start(files) {
-  if (files.reduce((sum, file) => sum + file.size, 0) > megabytes * 2 ** 20) return say(`An upload may have ${megabytes} MB.`);
+  if (files.reduce((sum, file) => sum + file.size, 0) > megabytes * 2 ** 20)
+    return say(`An upload may have ${megabytes} MB.`);
   const form = new FormData();
   files.forEach((file) => form.append("files", file));
   [...$("#listed").children].forEach((chip) => form.append("instruments", chip.value));

@@ -5,13 +5,17 @@ import { Synthesiser } from "./synthesiser.js";
 
 const LOOK_AHEAD_SECONDS = 1.5;
 export const audio = $("audio");
-let synthesiser = null, original = null, scheduledUntil = -Infinity;
+let synthesiser = null,
+  original = null,
+  scheduledUntil = -Infinity;
 
 export function setUpPlayer() {
   $("#play").onclick = playOrPause;
   $("#seek").oninput = ({ target }) => seek(Number(target.value));
   $("#balance").oninput = setBalance;
-  $("#speed").onchange = () => { audio.defaultPlaybackRate = audio.playbackRate = Number($("#speed").value); };
+  $("#speed").onchange = () => {
+    audio.defaultPlaybackRate = audio.playbackRate = Number($("#speed").value);
+  };
   for (const field of ["#loop", "#loop-first", "#loop-last"]) $(field).addEventListener("change", enterLoop);
   for (const name of ["playing", "seeked", "pause", "emptied", "ratechange"]) audio.addEventListener(name, restart);
   audio.addEventListener("play", animate);
@@ -28,7 +32,8 @@ export function setUpPlayer() {
 }
 
 export function playOrPause() {
-  if (!synthesiser) { // Browsers allow sound only after a click.
+  if (!synthesiser) {
+    // Browsers allow sound only after a click.
     synthesiser = new Synthesiser();
     original = new GainNode(synthesiser.context); // iOS ignores an audio element's own volume.
     synthesiser.context.createMediaElementSource(audio).connect(original).connect(synthesiser.output);
@@ -44,7 +49,8 @@ export function seek(seconds) {
   audio.currentTime = clamp(seconds, 0, desk.piece.duration);
 }
 
-export const barAt = (seconds) => desk.piece.bars[Math.max(0, countUntil(desk.piece.bars, (bar) => bar.start > seconds + 0.05) - 1)];
+export const barAt = (seconds) =>
+  desk.piece.bars[Math.max(0, countUntil(desk.piece.bars, (bar) => bar.start > seconds + 0.05) - 1)];
 
 export function seekByBar(direction) {
   const bar = barAt(audio.currentTime);
@@ -76,7 +82,8 @@ export function loop() {
 
 function enterLoop() {
   const [span, { bars }] = [loop(), desk.piece];
-  if (!span && $("#loop").checked) say(`A loop needs bars from ${bars[0].number} to ${bars.at(-1).number}, the earlier first.`);
+  if (!span && $("#loop").checked)
+    say(`A loop needs bars from ${bars[0].number} to ${bars.at(-1).number}, the earlier first.`);
   if (span && !(span.start <= audio.currentTime && audio.currentTime < span.end)) seek(span.start);
   restart();
 }
@@ -105,7 +112,14 @@ function keepUp() {
   const heard = new Set(desk.piece.tracks.filter(isHeard));
   for (const { onset, offset, pitch, velocity, track } of desk.piece.notes) {
     if (onset < scheduledUntil || onset >= until || offset <= now || !heard.has(track)) continue;
-    synthesiser.play(track, pitch, velocity, (onset - now) / rate, (offset - Math.max(onset, now)) / rate, desk.piece.tuning ?? 0);
+    synthesiser.play(
+      track,
+      pitch,
+      velocity,
+      (onset - now) / rate,
+      (offset - Math.max(onset, now)) / rate,
+      desk.piece.tuning ?? 0,
+    );
   }
   scheduledUntil = until;
 }

@@ -2,11 +2,14 @@
 import { desk, isHeard } from "./desk.js";
 import { GUTTER, LANE } from "./roll-layout.js";
 
-const BLACK_KEYS = [1, 3, 6, 8, 10], FAINTEST = 0.25;
+const BLACK_KEYS = [1, 3, 6, 8, 10],
+  FAINTEST = 0.25;
 
 // `drag` is what the pointer is doing: a `box` that selects, or a `preview` that gives a selected note's new place.
 export function drawRoll(canvas, layout, { playhead, loop, drag }) {
-  const { width, height, piece } = layout, ratio = devicePixelRatio, style = getComputedStyle(canvas);
+  const { width, height, piece } = layout,
+    ratio = devicePixelRatio,
+    style = getComputedStyle(canvas);
   if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
     Object.assign(canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) });
     Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
@@ -15,9 +18,12 @@ export function drawRoll(canvas, layout, { playhead, loop, drag }) {
   const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
   const pen = Object.assign(canvas.getContext("2d"), { font: "11px system-ui", textBaseline: "middle" });
   pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-  const fill = (colour, box, globalAlpha = 1) => Object.assign(pen, { fillStyle: colours[colour] ?? colour, globalAlpha }).fillRect(...box);
-  const write = (colour, text, x, y) => Object.assign(pen, { fillStyle: colours[colour], globalAlpha: 1 }).fillText(text, x, y);
-  const outline = (colour, box) => Object.assign(pen, { strokeStyle: colours[colour], globalAlpha: 1 }).strokeRect(...box);
+  const fill = (colour, box, globalAlpha = 1) =>
+    Object.assign(pen, { fillStyle: colours[colour] ?? colour, globalAlpha }).fillRect(...box);
+  const write = (colour, text, x, y) =>
+    Object.assign(pen, { fillStyle: colours[colour], globalAlpha: 1 }).fillText(text, x, y);
+  const outline = (colour, box) =>
+    Object.assign(pen, { strokeStyle: colours[colour], globalAlpha: 1 }).strokeRect(...box);
   const paint = { fill, write, outline, widthOf: (text) => pen.measureText(text).width };
 
   fill("panel", [0, 0, width, height]);
@@ -32,7 +38,9 @@ export function drawRoll(canvas, layout, { playhead, loop, drag }) {
   drawLane(layout, paint, "chords", piece.chords);
   if (layout.lanes.includes("lyrics")) drawLane(layout, paint, "lyrics", piece.lyrics);
   fill("shade", [0, 0, GUTTER, layout.top]);
-  layout.lanes.forEach((lane, place) => write("quiet", { bars: "Bar", chords: "Chord", lyrics: "Words" }[lane], 4, (place + 0.5) * LANE));
+  layout.lanes.forEach((lane, place) =>
+    write("quiet", { bars: "Bar", chords: "Chord", lyrics: "Words" }[lane], 4, (place + 0.5) * LANE),
+  );
   fill("line", [0, layout.top - 1, width, 1]);
   if (layout.x(playhead) >= GUTTER) fill("playhead", [layout.x(playhead) - 1, 0, 2, height]);
 }
@@ -46,9 +54,15 @@ function drawGrid(layout, { fill }) {
   for (const [pitch] of piece.drums) fill("line", [0, layout.rowOf(pitch, true)[0], width, 1], 0.6);
   const isVisible = (x) => x >= GUTTER && x < width;
   if ((piece.beats[1] - piece.beats[0]) * layout.pixelsPerSecond > 10) {
-    piece.beats.map((beat) => layout.x(beat)).filter(isVisible).forEach((x) => fill("line", [x, 0, 1, height], 0.4));
+    piece.beats
+      .map((beat) => layout.x(beat))
+      .filter(isVisible)
+      .forEach((x) => fill("line", [x, 0, 1, height], 0.4));
   }
-  piece.bars.map((bar) => layout.x(bar.start)).filter(isVisible).forEach((x) => fill("line", [x, 0, 1, height]));
+  piece.bars
+    .map((bar) => layout.x(bar.start))
+    .filter(isVisible)
+    .forEach((x) => fill("line", [x, 0, 1, height]));
 }
 
 function drawNotes(layout, { fill, outline }, preview) {
@@ -69,13 +83,16 @@ const colourOf = (track) => (track.isDrums ? "quiet" : track.colour);
 function drawRowNames(layout, { fill, write }) {
   fill("shade", [0, 0, GUTTER, layout.height]);
   const name = (text, [y, row]) => write("quiet", text, 4, y + row / 2);
-  for (let pitch = 12 * Math.ceil(layout.lowest / 12); pitch <= layout.highest; pitch += 12) name(`C${pitch / 12 - 1}`, layout.rowOf(pitch, false));
+  for (let pitch = 12 * Math.ceil(layout.lowest / 12); pitch <= layout.highest; pitch += 12)
+    name(`C${pitch / 12 - 1}`, layout.rowOf(pitch, false));
   for (const [pitch, text] of layout.piece.drums) name(text, layout.rowOf(pitch, true));
 }
 
 function drawBarNumbers(layout, { write, widthOf }) {
   const { bars, sections } = layout.piece;
-  const marks = new Map(sections.length > 1 ? sections.map(([start, , name]) => [bars.find((bar) => bar.start > start - 0.1), name]) : []);
+  const marks = new Map(
+    sections.length > 1 ? sections.map(([start, , name]) => [bars.find((bar) => bar.start > start - 0.1), name]) : [],
+  );
   let free = -Infinity;
   for (const bar of bars) {
     const [x, text] = [layout.x(bar.start) + 3, `${bar.number}  ${marks.get(bar) ?? ""}`];

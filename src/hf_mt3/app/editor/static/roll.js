@@ -5,21 +5,32 @@ import { audio, loop } from "./player.js";
 import { drawRoll } from "./roll-drawing.js";
 import { GUTTER, RollLayout } from "./roll-layout.js";
 
-const CLOSEST_ZOOM = 400, FIRST_ZOOM = 80; // In pixels a second.
+const CLOSEST_ZOOM = 400,
+  FIRST_ZOOM = 80; // In pixels a second.
 const [roll, canvas, zoom] = ["#roll", "canvas", "#zoom"].map($);
-let pixelsPerSecond = FIRST_ZOOM, range = null, isFollowing = true, followedTo = 0, frame = null, drag = null;
+let pixelsPerSecond = FIRST_ZOOM,
+  range = null,
+  isFollowing = true,
+  followedTo = 0,
+  frame = null,
+  drag = null;
 
 export const layout = () => new RollLayout(desk.piece, range, pixelsPerSecond, roll);
 const widestZoom = () => Math.min((roll.clientWidth - GUTTER) / Math.max(1, desk.piece.duration), CLOSEST_ZOOM / 2);
 
 export function setUpRoll() {
   let isNew = false;
-  on("song", () => { [range, isNew] = [null, true]; });
+  on("song", () => {
+    [range, isNew] = [null, true];
+  });
   on("piece", () => {
     // The rows never shrink while a song is edited, so that no note moves away under the pointer.
     const pitches = [...new Set(desk.piece.notes.filter((note) => !note.track.isDrums).map((note) => note.pitch))];
     const [low, high] = range ?? [55, 72];
-    range = [Math.max(0, Math.min(low, Math.min(...pitches) - 2)), Math.min(127, Math.max(high, Math.max(...pitches) + 2))];
+    range = [
+      Math.max(0, Math.min(low, Math.min(...pitches) - 2)),
+      Math.min(127, Math.max(high, Math.max(...pitches) + 2)),
+    ];
     if (isNew) {
       setZoom(Math.max(FIRST_ZOOM, widestZoom()));
       roll.scrollTo(0, (roll.scrollHeight - roll.clientHeight) / 3);
@@ -29,11 +40,15 @@ export function setUpRoll() {
   });
   on("selection mix", () => redraw());
   zoom.oninput = () => setZoom(widestZoom() * (CLOSEST_ZOOM / widestZoom()) ** zoom.value);
-  roll.addEventListener("wheel", (event) => {
-    if (!event.ctrlKey) return;
-    event.preventDefault();
-    setZoom(pixelsPerSecond * Math.exp(-event.deltaY / 300));
-  }, { passive: false });
+  roll.addEventListener(
+    "wheel",
+    (event) => {
+      if (!event.ctrlKey) return;
+      event.preventDefault();
+      setZoom(pixelsPerSecond * Math.exp(-event.deltaY / 300));
+    },
+    { passive: false },
+  );
   roll.onscroll = () => {
     if (Math.abs(roll.scrollLeft - followedTo) > 1) isFollowing = false; // The user has taken over.
     redraw();
@@ -47,7 +62,8 @@ export function setUpRoll() {
 // Around the playhead if that is in view, and else around the middle.
 function setZoom(wanted) {
   if (!roll.clientWidth) return;
-  const before = layout(), playhead = before.x(audio.currentTime);
+  const before = layout(),
+    playhead = before.x(audio.currentTime);
   const anchor = playhead >= GUTTER && playhead <= before.width ? playhead : (GUTTER + before.width) / 2;
   pixelsPerSecond = clamp(wanted, widestZoom(), CLOSEST_ZOOM);
   zoom.value = Math.log(pixelsPerSecond / widestZoom()) / Math.log(CLOSEST_ZOOM / widestZoom());

@@ -4,9 +4,15 @@ export class Synthesiser {
     this.context = new AudioContext();
     this.volume = new GainNode(this.context);
     this.output = new AnalyserNode(this.context);
-    this.volume.connect(new DynamicsCompressorNode(this.context)).connect(this.output).connect(this.context.destination);
+    this.volume
+      .connect(new DynamicsCompressorNode(this.context))
+      .connect(this.output)
+      .connect(this.context.destination);
     this.noise = new AudioBuffer({ length: this.context.sampleRate, sampleRate: this.context.sampleRate });
-    this.noise.copyToChannel(Float32Array.from({ length: this.noise.length }, () => Math.random() * 2 - 1), 0);
+    this.noise.copyToChannel(
+      Float32Array.from({ length: this.noise.length }, () => Math.random() * 2 - 1),
+      0,
+    );
     this.silence();
   }
 
@@ -27,7 +33,9 @@ export class Synthesiser {
     const start = this.context.currentTime + Math.max(0, wait);
     const peak = 0.25 * (velocity / 127) ** 1.5;
     const envelope = new GainNode(this.context, { gain: 0 });
-    const { source, filter, decay, length } = track.isDrums ? this.drum(pitch, start) : this.tone(track, pitch, seconds, cents);
+    const { source, filter, decay, length } = track.isDrums
+      ? this.drum(pitch, start)
+      : this.tone(track, pitch, seconds, cents);
     envelope.gain.setTargetAtTime(track.isDrums ? 2.5 * peak : peak, start, 0.002);
     envelope.gain.setTargetAtTime(0, start + 0.01, decay);
     envelope.gain.setTargetAtTime(0, start + Math.max(length, 0.02), 0.02);
@@ -38,7 +46,11 @@ export class Synthesiser {
 
   tone(track, pitch, length, detune) {
     const frequency = 440 * 2 ** ((pitch - 69) / 12);
-    const source = new OscillatorNode(this.context, { type: track.isStruck ? "sawtooth" : "square", frequency, detune });
+    const source = new OscillatorNode(this.context, {
+      type: track.isStruck ? "sawtooth" : "square",
+      frequency,
+      detune,
+    });
     const filter = { type: "lowpass", frequency: Math.min(600 + 2 * frequency, 8000) };
     return { source, filter, decay: track.isStruck ? 0.7 : 20, length };
   }
@@ -52,6 +64,11 @@ export class Synthesiser {
     const isSnare = pitch <= 40;
     const decay = isSnare ? 0.05 : pitch <= 44 ? 0.02 : 0.15;
     const filter = isSnare ? { type: "bandpass", frequency: 1800 } : { type: "highpass", frequency: 8000 };
-    return { source: new AudioBufferSourceNode(this.context, { buffer: this.noise }), filter, decay, length: 4 * decay };
+    return {
+      source: new AudioBufferSourceNode(this.context, { buffer: this.noise }),
+      filter,
+      decay,
+      length: 4 * decay,
+    };
   }
 }
