@@ -42,7 +42,9 @@ def write_opus(path: Path, waveform: np.ndarray) -> None:
 
 
 def write_sample(path: Path, sample: Sample) -> None:
-    write_opus(path, soxr.resample(sample[0].astype(np.float32), SAMPLE_RATE, RATE)[: LONGEST_NOTE_SECONDS * RATE])
+    write_opus(
+        path, soxr.resample(sample.waveform.astype(np.float32), SAMPLE_RATE, RATE)[: LONGEST_NOTE_SECONDS * RATE]
+    )
 
 
 def sample_soundfonts(source: Path, target: Path, choose: Random, share: float) -> None:

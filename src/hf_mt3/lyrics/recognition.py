@@ -20,7 +20,8 @@ _MOST_REPEATS = 8
 _LONGEST_LOOP, _LONGEST_REMARK = 16, 5
 """In words."""
 _BRACKETS = {"[": "]", "(": ")", "*": "*"}
-_EARLY_SECONDS = 0.1
+_WHISPERS_LEAD = 0.05
+"""The seconds by which its words start before their notes, at the least."""
 
 
 def recognise_words(
@@ -105,7 +106,7 @@ def on_sung_notes(words: Sequence[Word], melody: Sequence[Note]) -> list[Word]:
     """Whisper starts a word where the last one ended, so each moves to its first note. One far from any is dropped."""
     onsets, placed = [note.onset for note in melody], list[Word]()
     for start, end, text in words:
-        earliest = max(start - _EARLY_SECONDS, placed[-1][0] + 1e-3 if placed else 0)
+        earliest = max(start + _WHISPERS_LEAD, placed[-1][0] + 1e-3 if placed else 0)
         inside = onsets[bisect_left(onsets, earliest) : bisect_left(onsets, end)]
         latest = bisect_right(onsets, end + _MARGIN_SECONDS) - 1
         if inside or (latest >= 0 and melody[latest].offset > start - _MARGIN_SECONDS):

@@ -14,7 +14,7 @@ from hf_mt3.music.piece import Syllable
 
 SYLLABARIES = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
 """Kana, Chinese characters and Hangul, where a character is sung as a syllable."""
-_JOINED_KANA = "ゃゅょぁぃぅぇぉャュョァィゥェォー"
+JOINED_KANA = "ゃゅょぁぃぅぇぉャュョァィゥェォー"
 _HYPHENS = "-\u2010\u2011\u2013\u2014\u00ad"
 _VOWEL = "[aeiouyàáâãäåæèéêëìíîïòóôõöøœùúûüýÿąęěůőűаеёиоуыэюяіїєαεηιουωάέήίόύώ]"  # noqa: RUF001
 _C = "[b-df-hj-np-tv-xz]"
@@ -65,7 +65,7 @@ def syllables_of(word: str, language: str | None) -> list[Syllable]:
     """Punctuation stays with its syllable. A hyphen parts two syllables and is dropped: a score draws its own."""
     word = unicodedata.normalize("NFC", word)
     if re.search(f"[{SYLLABARIES}]", word):  # They take no hyphens.
-        characters = re.findall(rf"[{SYLLABARIES}][{_JOINED_KANA}\W]*|[^{SYLLABARIES}]+", word)
+        characters = re.findall(rf"[{SYLLABARIES}][{JOINED_KANA}\W]*|[^{SYLLABARIES}]+", word)
         return [Syllable(character, True, True, False) for character in characters]
     code = (language or "en").lower()[:2]
     parts = filter(None, re.split(f"[{_HYPHENS}]", word))

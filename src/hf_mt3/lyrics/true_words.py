@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from hf_mt3.errors import InputError
-from hf_mt3.lyrics.syllables import SYLLABARIES, syllables_of
+from hf_mt3.lyrics.syllables import JOINED_KANA, SYLLABARIES, syllables_of
 from hf_mt3.music.notes import Note
 
 Word = tuple[float, float, str]
@@ -23,7 +23,7 @@ _TIMES = re.compile(r"\s*[([]?(?:[x\u00d7]\s*([2-9])|([2-9])\s*[x\u00d7])[)\]]?$
 _GAP_COST, _MISMATCH_COST, _UNSUNG_RUN_COST = 0.3, 0.25, 1.5
 """Against 1 for a word that was heard exactly. The last is for skipping any number of words, as a cut verse."""
 _LEAST_AGREEMENT = 0.2
-_SYLLABLE_SECONDS = 0.25
+_SYLLABLE_SECONDS, _SAME_TIME, _LONGEST_BREATH = 0.25, 0.02, 1.5
 
 
 def words_in(text: str) -> list[str]:
@@ -38,7 +38,7 @@ def words_in(text: str) -> list[str]:
             parts.append(((heading[1] or heading[2] or "").split(":")[0].strip().casefold(), count, []))
         elif line:
             sung = re.sub(r"\[[^][]*\]|[()]", "", line)  # Chords and time stamps.
-            tokens = re.findall(rf"[{SYLLABARIES}][^\w\s]*|[^\s{SYLLABARIES}]+", sung)
+            tokens = re.findall(rf"[{SYLLABARIES}][{JOINED_KANA}]*[^\w\s]*|[^\s{SYLLABARIES}]+", sung)
             parts[-1][2].extend([token for token in tokens if any(map(str.isalnum, token))] * count)
         elif parts[-1][2] or parts[-1][0] in [name for name, *_ in parts[:-1] if name]:
             parts.append(("", 1, []))
@@ -63,28 +63,33 @@ def with_true_words(
         raise InputError("no sung words were heard, so these cannot be timed")
     if len(heard) > MAX_WORDS:
         raise InputError(f"the recording has more than {MAX_WORDS} words, which is the limit")
+    count, heard = len(heard), _with_unheard_ends(heard, melody)
     similarity = _similarity([text for *_, text in heard], true)
     pairs = _matched(similarity)
-    if sum(similarity[pair] for pair in pairs) < _LEAST_AGREEMENT * min(len(heard), len(true)):
+    if sum(similarity[pair] for pair in pairs) < _LEAST_AGREEMENT * min(count, len(true)):
         raise InputError("its words are not those that are sung")
     words, onsets = list[Word](), [note.onset for note in melody]
-    for (ours, theirs), (next_ours, next_theirs) in pairwise([*pairs, (len(heard), len(true))]):
-        start, end = heard[ours][0], heard[next_ours - 1][1]
-        following = heard[next_ours][0] if next_ours < len(heard) else end
-        texts, free = (
-            list(true[theirs:next_theirs]),
-            onsets[bisect_left(onsets, start) : bisect_left(onsets, following - 0.02)],
-        )
+    for (ours, theirs), (next_ours, next_theirs) in pairwise(pairs):
+        start, following, texts = heard[ours][0], heard[next_ours][0], true[theirs:next_theirs]
+        first, last = bisect_left(onsets, start), bisect_left(onsets, following - _SAME_TIME)
         counts = np.array([max(1, len(syllables_of(text, language))) for text in texts])
-        if next_ours == len(heard) or counts.sum() > 2 * len(free) + 4:  # They are not sung here.
+        if counts.sum() > 2 * (last - first) + 4:  # The others are not sung here.
             texts, counts = texts[:1], counts[:1]
-        end = (
-            max([end, *(note.offset for note in melody[bisect_left(onsets, free[-1]) :][:1])])
-            if len(texts) > 1 and free
-            else end
-        )
-        starts = _spread(start, min(end, following), counts, free)
-        words += zip(starts, [*starts[1:], max(min(end, following), starts[-1] + 0.01)], texts)
+        end = max(heard[next_ours - 1][1], melody[last - 1].offset if len(texts) > 1 and last > first else 0)
+        starts = _spread(start, end := min(end, following), counts, onsets[first:last])
+        words += zip(starts, [*starts[1:], max(end, starts[-1] + 0.01)], texts)
+    return [*words, (*heard[pairs[-1][0]][:2], true[pairs[-1][1]])]
+
+
+def _with_unheard_ends(heard: Sequence[Word], melody: Sequence[Note]) -> list[Word]:
+    """The notes that are sung just before the first word and after the last stand for words that were missed."""
+    words = list(heard)
+    for note in reversed(melody):
+        if words[0][0] - _LONGEST_BREATH < note.offset <= words[0][0] + _SAME_TIME:
+            words.insert(0, (note.onset, note.offset, ""))
+    for note in melody:
+        if words[-1][1] - _SAME_TIME <= note.onset < words[-1][1] + _LONGEST_BREATH:
+            words.append((note.onset, note.offset, ""))
     return words
 
 

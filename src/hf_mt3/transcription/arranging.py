@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from hf_mt3.errors import InputError
 from hf_mt3.files import decoded, read_bytes
-from hf_mt3.lyrics.true_words import words_in
 from hf_mt3.metre.corrections import Corrections
 from hf_mt3.music.bars import Key
 from hf_mt3.music.layout import Layout
@@ -44,6 +43,8 @@ class Arranging(Layout):
         """Refuses a wrong value before any work is done."""
         super().__post_init__()
         if self.lyrics_file is not None:
+            from hf_mt3.lyrics.true_words import words_in  # It needs NumPy, which --help should not wait for.
+
             self._with_the_text(words_in)
         Corrections(self.tempo, self.time_signature, self.first_downbeat)
         if self.key is not None:
