@@ -79,7 +79,10 @@ def replayed_search(model: Any, inputs: Any, precision: str) -> Tokens:
     encoded, rules = fast.encode_rows(inputs["input_features"], None), model.row_rules(None, False, False)
     for row, script in zip(link_rows(encoded, inputs["recording_ids"].tolist(), {}, rules), script_of(inputs).tolist()):
         scripted[row] = ScriptedRow(row.encoded, row.rules, scripted.get(row.previous), script=script)
-    GreedySearch(fast, list(scripted.values()), model.config.max_target_length, carry_ties=False, batch_size=32).run()
+    search = GreedySearch(
+        fast, list(scripted.values()), model.config.max_target_length, force_ties=False, batch_size=32
+    )
+    search.run(before_step=lambda: None)
     return [row.tokens for row in scripted.values()]
 
 

@@ -30,7 +30,7 @@ def core_budget() -> int:
 
 
 def usable_threads() -> int:
-    """One for each core, or fewer if OMP_NUM_THREADS says so, as it does to PyTorch."""
+    """The number of threads to use: one for each core, or fewer if OMP_NUM_THREADS says so."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(core_budget(), int(asked)) if asked.isdigit() and int(asked) else core_budget()
 

@@ -39,7 +39,7 @@ _held: ContextVar[list[UserWarning] | None] = ContextVar("held warnings", defaul
 
 
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
-    """For warnings that a caller within the library may want to hold back."""
+    """Gives a warning that a caller within the library can hold back with `held_warnings`."""
     if (held := _held.get()) is None:
         warnings.warn(message, category, stacklevel=3)
     else:
@@ -57,7 +57,7 @@ def held_warnings() -> Iterator[list[UserWarning]]:
 
 
 def check_choice(kind: str, value: object, choices: Collection[str]) -> None:
-    """None passes, since it stands for the default."""
+    """Refuses a value that is not among the choices. None passes, since it stands for the default."""
     if value is not None and value not in choices:
         raise InputError(f"unknown {kind} '{value}'; choose from {', '.join(choices)}")
 

@@ -21,7 +21,7 @@ def when_imported(package: str, action: Callable[[], None]) -> None:
 
 
 class _Watcher(MetaPathFinder):
-    """It also follows this library's own modules: if one of them brings the package in, `action` may need it whole."""
+    """Runs `action` after an import. It also waits for this library's own modules, which `action` may need whole."""
 
     def __init__(self, package: str, action: Callable[[], None]) -> None:
         self.package, self.actions, self.unfinished = package, [action], 0

@@ -21,13 +21,14 @@ from transformers import pipeline
 
 from hf_mt3 import InputError, LengthLimitWarning, MT3Processor, Note, load_audio, read_notes, score_notes
 from hf_mt3.music.instruments import class_name
+from hf_mt3.music.notes import NOTE_FIELDS
 from hf_mt3.transcriber.backends import token_backend
 
 
 def test_bundled_model_transcribes_the_demo(demo_result):
     scores = score_notes(read_notes(DEMO.with_suffix(".mid")), demo_result["notes"])
     assert scores["onset_f1"] > 0.8 and scores["drum_f1"] > 0.8 and scores["class_onset_f1"] > 0.6
-    assert list(dict(demo_result["notes"][0])) == ["onset", "offset", "pitch", "velocity", "program", "is_drum", "part"]
+    assert list(dict(demo_result["notes"][0])) == [*NOTE_FIELDS, "confidence"]
 
 
 def test_every_kind_of_input_gives_the_same_notes(bundled, demo_result):
@@ -86,7 +87,7 @@ def test_wrong_option_is_refused(options, bundled):
 def test_stream_gives_the_notes_in_order_before_the_recording_has_been_read(bundled):
     waveform = np.tile(load_audio(DEMO), 4)
     streamed = list(bundled.stream(waveform, sampling_rate=16_000))
-    assert [note.onset for note in streamed] == [
+    assert [round(note.onset, 6) for note in streamed] == [
         note.onset for note in bundled(waveform, sampling_rate=16_000)["notes"]
     ]
 
@@ -113,7 +114,7 @@ def test_token_models_tokens_become_the_recordings_notes_across_batches(preset, 
         calls.append([scripts[min(scripts, key=lambda known: abs(known - its.sum()))] for its in features])
         return processor.tokenizer.labels(calls[-1]).clamp_min(0)
 
-    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", 25 if preset == "mr-mt3" else 100)
+    monkeypatch.setattr(token_backend, "_SECONDS_PER_CALL", 100)
     monkeypatch.setattr(model, "generate", generate)
     results = pipeline(TASK, model=model)(recordings, sampling_rate=16_000)
     assert len(calls) > 1

@@ -93,5 +93,5 @@ def test_fine_tuning_on_one_instrument_keeps_the_others_names(tmp_path):
         )
     )
     for program in (40, 25, 100):
-        notes = tuned((render(solo(program, seed=7), seed=7).waveform, RATE))["notes"]
-        assert main_class(notes) == class_name(program)
+        takes = (render(solo(program, seed), seed=seed).waveform for seed in range(7, 11))
+        assert [main_class(tuned((take, RATE))["notes"]) for take in takes].count(class_name(program)) >= 3

@@ -86,7 +86,7 @@ def _aligned(score: Transcription, heard: Transcription, name: str) -> Transcrip
 
 
 def _retimed(score: Fields, maps: Sequence[TimeMap], duration: float) -> Fields:
-    """All fields but the notes, passage by passage."""
+    """Moves all fields but the notes to the recording's times, passage by passage."""
     fields = {name: value for name, value in score.items() if name != "whole_score"} | {"duration": duration}
     for name, times in (("sections", 2), ("chords", 2), ("lyrics", 2), ("pedal", 2), ("pitch_bends", 1)):
         if name in score:

@@ -23,7 +23,7 @@ _FIT_SECONDS = 1.5
 
 
 class TimeMap(NamedTuple):
-    """From the score's seconds to the recording's, for the part of the score from `start` to `end`."""
+    """Maps the score's seconds to the recording's, for the part of the score from `start` to `end`."""
 
     in_score: np.ndarray
     in_recording: np.ndarray

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def say(message: str, result: bool = False) -> None:
-    """One line, whatever characters a file's name brings into it."""
+    """Prints one line, whatever characters a file's name brings into it."""
     stream = sys.stdout if result else sys.stderr
     line = "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in message)
     print(

@@ -64,7 +64,7 @@ class Destination:
 
     @property
     def _ending(self) -> str:
-        """For the names that are made up."""
+        """The ending of the names that the command makes up."""
         needs_a_score = any(_HELD_BY.get(name) == SCORE_ENDINGS for name in self.options)
         return f".{self.format or ('musicxml' if needs_a_score else 'mid')}"
 

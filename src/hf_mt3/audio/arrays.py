@@ -37,7 +37,7 @@ def is_array_with_rate(source: Any) -> bool:
 
 
 def is_list_of_recordings(source: Any) -> bool:
-    """As opposed to a list of samples."""
+    """Whether `source` is a list of recordings, and not a list of samples."""
     is_list = isinstance(source, list | tuple) and not is_array_with_rate(source)
     return is_list and not any(isinstance(item, Number) for item in source[:1])
 

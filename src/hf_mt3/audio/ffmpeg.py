@@ -31,7 +31,7 @@ _ERRORS = (av.FFmpegError, OSError, ValueError)
 
 @contextmanager
 def decode_with_ffmpeg(view: View, name: str, like: DecodedAudio | None = None) -> Iterator[DecodedAudio]:
-    """With `like`, at that one's rate and with its channels."""
+    """Decodes a file with FFmpeg's libraries. With `like`, the result has that stream's rate and channels."""
     track, remarks = _choose_track(view, name)
     with _opened(view, name) as container:
         stream = container.streams[track]

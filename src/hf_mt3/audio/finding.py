@@ -13,7 +13,7 @@ AUDIO_ENDINGS = frozenset(
 
 
 def is_recording(file: Path) -> bool:
-    """By its content. A file with a usual ending always counts, so that if it is broken that is reported."""
+    """Whether a file holds sound. One with a usual ending always counts, so that it is reported if it is broken."""
     if file.suffix.lower() in AUDIO_ENDINGS:
         return True
     try:

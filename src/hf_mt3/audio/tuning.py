@@ -21,7 +21,7 @@ _REMEMBERED_SECONDS = 30
 
 
 def estimate_tuning(waveform: np.ndarray, sampling_rate: int) -> float:
-    """In cents, from where the spectrum's peaks lie between the keys. 0 if they do not agree, as in noise or speech."""
+    """The cents by which a recording lies above A = 440 Hz. It is 0 if the spectrum's peaks disagree, as in noise."""
     return _agreed_cents(*_peak_votes(waveform, sampling_rate))
 
 

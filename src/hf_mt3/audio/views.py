@@ -99,7 +99,7 @@ def ogg_links(view: View) -> list[View]:
 
 
 def _is_chunk(view: View, position: int, order: str) -> bool:
-    """With or without the byte that pads a chunk of odd length. A tag or mere zeros count too."""
+    """Whether a chunk starts at this position, with or without a padding byte. A tag or mere zeros count too."""
     for header in (view.at(position, 8), view.at(position + 1, 8)):
         is_named = header[:4].replace(b" ", b"x").replace(b"_", b"x").isalnum()
         if header.startswith(b"ID3") or (is_named and struct.unpack(order, header[4:])[0] <= view.size - position):

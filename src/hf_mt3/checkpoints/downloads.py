@@ -94,7 +94,8 @@ def _found_by_name(name: str, published: Published, place: dict) -> str:
 
 
 def _is_refusal(error: BaseException | None) -> bool:
-    """Without access, the Hub may also claim that there is no such repository, and the client may wrap that."""
+    """Whether the Hub denied access. It may also claim that there is no such repository, and the client may wrap
+    that."""
     if error is None:
         return False
     status = getattr(getattr(error, "response", None), "status_code", None)

@@ -41,7 +41,7 @@ def _arrays(node: Any, path: tuple[str, ...], folder: Path) -> Iterator[tuple[st
 
 
 def _read_store(store: Path, description: dict[str, Any]) -> np.ndarray:
-    """By the index's description: copies often lose the hidden `.zarray` files."""
+    """Reads one tensor as the index describes it, since copies often lose the hidden `.zarray` files."""
     shape, chunk = description["metadata"]["shape"], description["metadata"]["chunks"]
     dtype = np.dtype(description.get("dtype", "float32"))
     counts = [-(-size // step) for size, step in zip(shape, chunk)]

@@ -69,7 +69,7 @@ def open_corpus(
     files = [file for piece in pieces for stem in piece.stems for file in (stem.audio, stem.labels) if file]
     state = [(file, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
     identity = (corpus, conventions, state, [(piece.name, piece.split, piece.annotated) for piece in pieces])
-    rows = [partial(_piece_rows, piece, labelled, conventions, aligner) for piece in pieces]
+    rows = [partial(_piece_rows, piece, labelled, conventions, aligner, corpus != "folder") for piece in pieces]
     return _build(
         rows,
         root.name if corpus == "folder" else corpus,
@@ -115,7 +115,10 @@ def _build(
         raise
 
 
-def _piece_rows(piece: Piece, labelled: bool, conventions: str, aligner: Aligner | None) -> list[dict[str, Any]]:
+def _piece_rows(
+    piece: Piece, labelled: bool, conventions: str, aligner: Aligner | None, is_public: bool
+) -> list[dict[str, Any]]:
+    """A public corpus's labels are known to be aligned, also where only a piece's start is at hand."""
     stems, duration = [], 0.0
     fields: dict[str, Any] = {"name": piece.name, "split": piece.split, "conventions": conventions}
     fields |= {"annotated": list(piece.annotated) if labelled else []}
@@ -133,7 +136,8 @@ def _piece_rows(piece: Piece, labelled: bool, conventions: str, aligner: Aligner
                 )
             notes = source.read_notes() if source.read_notes else read_notes(source.labels)
         duration = max(duration, seconds := _duration(source.audio))
-        _check_fit(notes, source.audio, seconds, str(source.labels), set(CLASS_NAMES) <= set(piece.annotated))
+        if not is_public:
+            _check_fit(notes, source.audio, seconds, str(source.labels), set(CLASS_NAMES) <= set(piece.annotated))
         stems.append({"audio": {"path": str(source.audio), "bytes": None}, "notes": note_columns(notes)})
     if not stems:
         raise InputError(f"{piece.name}: has no audio")

@@ -16,7 +16,7 @@ from hf_mt3.music.notes import Note
 
 
 def stored_audio(audio: Any) -> dict[str, Any]:
-    """As the shared schema holds it: the `bytes` of a file, or its `path`."""
+    """Audio as the shared schema holds it: the `bytes` of a file, or its `path`."""
     source, rate = unwrap(audio, None)
     if isinstance(source, str | os.PathLike):
         return {"bytes": None, "path": os.fspath(source)}
@@ -30,7 +30,7 @@ def stored_audio(audio: Any) -> dict[str, Any]:
 
 
 def notes_of_row(row: Mapping[str, Any]) -> list[Note] | None:
-    """From `notes`, or from `midi`: a path, the file's bytes, or both in a dictionary. None if it has neither."""
+    """A row's notes, from `notes` or from `midi` (a path, bytes, or both in a dictionary). None if it has neither."""
     if row.get("notes") is not None:
         return parse_notes(row["notes"])
     midi = row.get("midi")

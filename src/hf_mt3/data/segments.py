@@ -49,7 +49,7 @@ class SegmentSampler:
         self.sampling_rate, self.samples, self.history = sampling_rate, samples, history
 
     def draw(self, rng: Generator, semitones: int = 0) -> Segment:
-        """With `semitones`, the piece plays that much higher and faster, like a tape."""
+        """Draws a segment. With `semitones`, the piece plays that much higher and faster, like a tape."""
         corpus = rng.choice(len(self.tables), p=self.weights)
         index = int(np.searchsorted(self.ends[corpus], rng.uniform(0, self.ends[corpus][-1])))
         return self.draw_from(corpus, index, rng, semitones)

@@ -29,7 +29,7 @@ class Pair(NamedTuple):
 
     @classmethod
     def of_piece(cls, row: Mapping[str, Any], found: list[Note]) -> "Pair":
-        """For a row of a corpus."""
+        """The pair for a row of a corpus."""
         columns = [stem["notes"] for stem in row["stems"]]
         true = [Note(**dict(zip(its, values))) for its in columns for values in zip(*its.values())]
         return cls(row["name"], clip_notes(true, row["duration"]), found, row["annotated"])

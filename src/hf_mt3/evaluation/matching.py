@@ -15,7 +15,7 @@ _LONGEST_PIECE = 2000
 
 @dataclass(frozen=True)
 class Tolerances:
-    """In seconds, as `score_notes` describes them."""
+    """How far a found note may lie from a true one, in seconds, as `score_notes` describes it."""
 
     onset: float = 0.05
     offset_ratio: float = 0.2

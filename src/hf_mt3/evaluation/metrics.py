@@ -74,7 +74,7 @@ def score_notes(
 
 
 def _note_scores(reference: list[Note], estimate: list[Note], within: Tolerances, rules: Protocol) -> Metrics:
-    """Of the pitched notes."""
+    """The frame, onset and offset scores of the pitched notes."""
     true, found = ([note for note in notes if not note.is_drum] for notes in (reference, estimate))
     scores: Metrics = {}
     if true or rules.empty_scores_zero:
@@ -226,12 +226,12 @@ Span = tuple[int, int, int]
 
 
 def _pitch_spans(notes: list[Note]) -> list[Span]:
-    """As Magenta counts frames, with every note at least 50 ms long."""
+    """The notes' spans as Magenta counts frames, with every note at least 50 ms long."""
     return [(n.pitch, floor(n.onset * FRAME_RATE), ceil(max(n.offset, n.onset + 0.05) * FRAME_RATE)) for n in notes]
 
 
 def _long_frames(notes: list[Note]) -> list[Span]:
-    """As YourMT3+ counts frames: times are truncated, and each note has at least one."""
+    """The notes' frames as YourMT3+ counts them: times are truncated, and each note has at least one."""
     spans = ((n.pitch, int(n.onset / _LONG_FRAME_SECONDS), int(n.offset / _LONG_FRAME_SECONDS)) for n in notes)
     return [(pitch, start, max(end, start + 1)) for pitch, start, end in spans if 16 <= pitch <= 109]
 

@@ -30,7 +30,7 @@ class TieJoiner:
         self._segments[program].add(segment)
 
     def join(self, sounding: Set[Key], tied: Set[Key]) -> dict[Key, Key]:
-        """For the sounding notes that a tie section lists only under another program or octave, that listing."""
+        """Maps each sounding note that a tie section lists only under another program or octave to that listing."""
         joined, unclaimed = {}, sorted(tied - sounding)
         for program, _ in sounding & tied:
             self._ties[program][program] += 1

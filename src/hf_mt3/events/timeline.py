@@ -19,7 +19,8 @@ class Timeline:
         return round(steps) if self.exact_edges else math.floor(steps)
 
     def recording_time(self, step: int) -> float:
-        """In seconds. MT3's step 0 lies up to 8 ms before its segment's audio, from whose start the model counts."""
+        """A step's time in seconds. MT3's step 0 lies up to 8 ms before its segment's audio, from which the model
+        counts."""
         time = step / STEPS_PER_SECOND
         if self.exact_edges:
             return time

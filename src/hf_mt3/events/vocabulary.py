@@ -43,7 +43,7 @@ class Vocabulary:
         return events + [("unused", number) for number in range(self.size - len(events))]
 
     def event(self, token: int) -> Event:
-        """Also for ids outside the vocabulary, such as a start token or one that a user added."""
+        """A token's event. An id outside the vocabulary, such as one that a user added, is the unknown event."""
         return self.events[token] if 0 <= token < self.size else self.events[UNKNOWN]
 
     @cached_property

@@ -58,7 +58,8 @@ class _MetreGraph(nn.Module):
 
 
 def export_model(model: Any, path: StrPath, int8: bool = False) -> None:
-    """For any length of input. The configuration and `weights_digest` go into the file's metadata."""
+    """Writes a model as an ONNX graph for any length of input, with its configuration and `weights_digest` as
+    metadata."""
     if Path(path).suffix.lower() != ".onnx":
         raise InputError(f"{path}: the name must end in .onnx")
     onnx, model = require("onnx", "export"), model.float().cpu().eval()
@@ -87,7 +88,7 @@ def is_exportable(model: Any) -> bool:
 
 
 def _traced(graph: _HarmonicGraph | _MetreGraph) -> Any:
-    """By the tracing exporter, since the newer one fixes an LSTM's length."""
+    """Exports a graph by tracing, since the newer exporter fixes an LSTM's length."""
     file = io.BytesIO()
     # These filters stay, since `catch_warnings` is not safe among threads. They touch only the exporter's remarks.
     warnings.filterwarnings("ignore", module=r"torch\.onnx|hf_mt3\.export")

@@ -74,13 +74,14 @@ def in_int8(graph: Any, other_inputs: dict[str, np.ndarray]) -> Any:
 
 
 def _classifier_products(graph: Any) -> list[Any]:
-    """Its large linear layers, under the names that they have once the quantizer has split off their biases."""
+    """The classifier's large linear layers, by the names that they have once the quantizer has split off their
+    biases."""
     linear = [node for node in graph.graph.node if node.op_type in ("MatMul", "Gemm")]
     return [node for node in linear if node.name.startswith(("/parts/patches/", "/parts/attention/layers"))]
 
 
 def _fused(path: Path) -> Any:
-    """With what ONNX Runtime would otherwise work out at every start, as far as it holds on any CPU."""
+    """Applies the optimisations that ONNX Runtime would repeat at every start, as far as they hold on any CPU."""
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
     options.optimized_model_filepath = str(path.with_stem("fused"))
@@ -102,7 +103,7 @@ def _gathering_before(convolution: Any, makers: dict[str, Any]) -> list[Any]:
 
 
 class _Examples(quantization.CalibrationDataReader):
-    """They set each activation's range."""
+    """The calibration inputs, which set each activation's range."""
 
     def __init__(self, other_inputs: dict[str, np.ndarray]) -> None:
         self.inputs = (other_inputs | {"spectra": spectra} for spectra in _example_spectra())

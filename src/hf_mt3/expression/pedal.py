@@ -28,7 +28,7 @@ def with_pedal(notes: Sequence[Note], network: MetreNetwork) -> tuple[list[Note]
 
 
 def pedal_spans(notes: Sequence[Note], network: MetreNetwork) -> list[tuple[float, float]]:
-    """For one piano. The metre network says at each event whether the pedal is down, and whether it comes up."""
+    """When one piano's pedal goes down and up, by what the metre network says at each event."""
     events = network.events(note_table(notes))
     chances = np.stack([1 - events.pedal_down, events.pedal_down], axis=1)
     is_down = best_states(np.log(chances + 1e-3), _CHANGE_COST).astype(bool)
@@ -50,7 +50,7 @@ def pedal_spans(notes: Sequence[Note], network: MetreNetwork) -> list[tuple[floa
 
 
 def _with_keys_released(notes: list[Note], spans: list[tuple[float, float]]) -> list[Note]:
-    """Under the pedal, no one can hear a key come up. A hand is taken to let go when it plays on."""
+    """Ends each note under the pedal where its hand plays on, since no one can hear the key come up."""
     is_right, (downs, ups) = np.array(in_right_hand(notes)), np.array(spans).T
     onsets, offsets = np.array([(note.onset, note.offset) for note in notes]).T
     releases = offsets.copy()

@@ -26,7 +26,7 @@ _copies: WeakKeyDictionary[nn.Module, tuple[Any, Any]] = WeakKeyDictionary()
 
 @contextmanager
 def inferring(model: Any) -> Iterator[Callable[[], None]]:
-    """Without gradients, dropout or a caller's autocast, and on the free cores. Yields a function that looks again."""
+    """Runs without gradients, dropout or autocast, on the free cores. It yields a function that counts them again."""
     no_autocast = torch.autocast(model.device.type, enabled=False)
     with without_dropout(model), torch.no_grad(), no_autocast, threads_for_free_cores() as adapt:
         yield adapt

@@ -17,13 +17,14 @@ class KVCache(Protocol):
         """Once it has been stored."""
 
     def positions(self, length: int, device: torch.device) -> Tensor:
-        """Of the tokens about to be read: [length], or [rows, length] where rows are at different places."""
+        """The positions of the tokens about to be read: [length], or [rows, length] where rows are at different
+        places."""
 
     def lacks_context(self, layer: int) -> bool:
         """Whether `store_context` has yet to be called."""
 
     def store_context(self, layer: int, keys: Tensor, values: Tensor) -> None:
-        """They are computed once."""
+        """Keeps a layer's keys and values of the context, which are computed only once."""
 
     def attend_to_context(self, layer: int, attend: DotProductAttention, query: Tensor) -> Tensor:
         """Cross-attention."""

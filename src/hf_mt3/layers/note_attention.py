@@ -27,7 +27,7 @@ class NoteAttention(nn.Module):
         return self.norm(notes)
 
     def pair_biases(self, relations: Tensor) -> Sequence[Tensor]:
-        """For each layer, [heads, notes, notes]."""
+        """The attention biases between notes, as [heads, notes, notes] for each layer."""
         biases = BIAS_SCALE * self.biases(self.relations(relations.permute(1, 2, 0)).relu())
         return biases.permute(2, 0, 1).split(HEADS)
 

@@ -52,7 +52,7 @@ def _middle_breath(melody: Sequence[Note], start: float, end: float) -> float:
 
 
 def sung_stretches(melody: Sequence[Note]) -> Iterator[tuple[float, float]]:
-    """Each is short enough for Whisper, and ends at the longest breath that allows that."""
+    """The stretches in which someone sings. Each is short enough for Whisper, and ends at a long breath."""
     pending = [list(melody)] if melody else []
     bounds = []
     while pending:
@@ -75,7 +75,7 @@ def sung_stretches(melody: Sequence[Note]) -> Iterator[tuple[float, float]]:
 
 
 def _without_remarks(words: list[Word]) -> list[Word]:
-    """Without a few words in brackets, such as "[Music]". Words after a bracket that never closes are kept."""
+    """Drops a few words in brackets, such as "[Music]". Words after a bracket that never closes are kept."""
     kept, index = list[Word](), 0
     while index < len(words):
         start, end, text = words[index]

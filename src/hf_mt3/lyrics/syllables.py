@@ -92,7 +92,7 @@ def _cuts(word: str, language: str) -> list[int]:
 
 @cache
 def _hyphenator(language: str) -> Any:
-    """None for a language that has no patterns."""
+    """Pyphen's patterns for a language, or None if it has none."""
     import pyphen
 
     known = pyphen.language_fallback("en_US" if language == "en" else language)

@@ -27,7 +27,7 @@ _SYLLABLE_SECONDS, _SAME_TIME, _LONGEST_BREATH = 0.25, 0.02, 1.5
 
 
 def words_in(text: str) -> list[str]:
-    """Without headings. One that stands alone, such as a later "[Chorus]", repeats its words, as "(x2)" does."""
+    """The sung words of a text. A heading alone, such as a later "[Chorus]", repeats its words, as "(x2)" does."""
     parts, known = list[tuple[str, int, list[str]]]([("", 1, [])]), dict[str, list[str]]()
     for line in map(str.strip, unicodedata.normalize("NFC", text).splitlines()):
         times = _TIMES.search(line.removesuffix("]"))

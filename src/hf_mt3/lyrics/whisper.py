@@ -47,7 +47,7 @@ class Whisper:
         return EncodedStretch(start, end, self.model.get_encoder()(inputs.input_features), inputs.attention_mask)
 
     def language_of(self, stretches: list[EncodedStretch]) -> str:
-        """One for the whole song, by the vote of its longest stretches."""
+        """The song's one language, by the vote of its longest stretches."""
         if not self.is_multilingual:
             return "en"
         longest = sorted(stretches, key=lambda it: it.start - it.end)[:_VOTING_STRETCHES]
@@ -77,7 +77,7 @@ class Whisper:
 
 
 def load_whisper(model: str, language: str | None, device: str | None) -> Whisper:
-    """Without a `device`, it takes a GPU if there is one."""
+    """Loads Whisper. Without a `device`, it takes a GPU if there is one."""
     whisper = _loaded(model, device)
     if language and not whisper.knows(language):
         raise InputError(f"{model} does not know the language '{language}'; give a code such as en, de or ja")

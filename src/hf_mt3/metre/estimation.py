@@ -29,7 +29,7 @@ _AT_THE_TEMPO_WITHIN = 0.06
 
 @dataclass(frozen=True)
 class Bars:
-    """Each list is by time."""
+    """The time signatures, beats and bar lines that were found, each in the order of time."""
 
     signatures: list[tuple[float, TimeSignature]] = field(default_factory=list)
     beats: list[float] = field(default_factory=list)
@@ -128,7 +128,7 @@ def _length_of_eighths(events: Events, signature: TimeSignature | None) -> float
 
 
 def _possible_metres(events: Events, corrections: Corrections) -> dict[Metre, np.ndarray]:
-    """With each one's probability at each event. A tempo that is given counts quarters, unless a signature is too."""
+    """The metres to consider, each with its probability at each event. A tempo without a signature counts quarters."""
     if corrections.time_signature:
         return {_metre_of(corrections.time_signature): np.ones(len(events.times))}
     chances = {metre: its + 1e-6 for metre, its in zip(METRES, events.metres.T) if not (metre[1] and corrections.tempo)}
@@ -136,7 +136,7 @@ def _possible_metres(events: Events, corrections: Corrections) -> dict[Metre, np
 
 
 def _covering(beats: Beats, events: Events) -> Beats:
-    """With the further beats that lie between the first event and the last."""
+    """Extends the beats so that they reach from the first event to the last."""
     grid = Grid(beats.times)
     first, last = grid.position(events.times[[0, -1]] + (-ON_THE_BEAT, ON_THE_BEAT))
     numbers = np.arange(min(0, math.ceil(first)), max(len(beats.times), math.floor(last) + 1))
@@ -157,7 +157,7 @@ def _constant_beats(events: Events, period: float, through: float | None) -> np.
 
 
 def _through(beats: np.ndarray, downbeat: float) -> np.ndarray:
-    """With a beat at `downbeat`: the nearest is taken if it is near, and otherwise all are moved."""
+    """Makes a beat fall on `downbeat`. The nearest is taken if it is near, and otherwise all are moved."""
     grid = Grid(beats)
     place = float(grid.position(np.array(downbeat)))
     numbers, shift = np.arange(min(0, round(place)), max(len(beats), round(place) + 1)), place - round(place)
@@ -167,7 +167,7 @@ def _through(beats: np.ndarray, downbeat: float) -> np.ndarray:
 def _in_regular_bars(
     events: Events, times: np.ndarray, metres: dict[Metre, np.ndarray], downbeat: float | None
 ) -> Beats:
-    """For beats that are settled: the one metre and phase that suit them best."""
+    """Gives settled beats the one metre and phase that suit them best."""
     logits = events.at(times, events.downbeats + np.minimum(events.beats, 0), -1.0).clip(-4, 4)
     given = None if downbeat is None else int(np.abs(times - downbeat).argmin())
 

@@ -139,7 +139,7 @@ def _harmonic_changes(struck: Callable[[float], np.ndarray]) -> np.ndarray:
 
 
 def _scale_degrees(struck: Callable[[float], np.ndarray], outer: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
-    """Of the chord from each event on, and of its `outer` pitches, in the major scale that fits the seconds around."""
+    """The scale degrees of each event's chord and `outer` pitches, in the major scale that fits the seconds around."""
     profiles = np.stack([np.roll(MAJOR_SCALE + 0.1 * np.isin(range(12), (0, 4, 7)), tonic) for tonic in range(12)])
     tonics = ((struck(_KEY_SECONDS) - struck(-_KEY_SECONDS)) @ profiles.T).argmax(1)
     chord = np.take_along_axis(struck(_CHORD_SECONDS) - struck(0), (tonics[:, None] + np.arange(12)) % 12, axis=1)

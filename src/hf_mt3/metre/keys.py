@@ -23,7 +23,7 @@ _OUTSIDE_COST, _ACCIDENTAL_COST = 12.0, 0.25
 
 
 def find_keys(notes: Sequence[Note], downbeats: Sequence[float], network: MetreNetwork) -> list[tuple[float, Key]]:
-    """Each with the time of its first bar line; the first with 0. Empty if no note has a pitch."""
+    """The keys, each with the time of its first bar line, or 0 for the first. Empty if no note has a pitch."""
     table = table_in_reach(notes)
     table = table[table[:, ROLE] < FIRST_DRUM]
     if not len(table):
@@ -52,7 +52,7 @@ def _key_of(table: np.ndarray, heard: np.ndarray, network: MetreNetwork) -> Key:
     tonic = int((network.key_logits(features) - _OUTSIDE_COST * outside - _ACCIDENTAL_COST * np.abs(_SHARPS)).argmax())
 
     def support(note: int) -> float:
-        """From a tonic, its fifth and its leading note."""
+        """How much the notes support a tonic, by its own pitch, its fifth and its leading note."""
         return float(
             features[note % 12].sum() + 0.5 * features[(note + _FIFTH) % 12].sum() + 2 * features[(note - 1) % 12, 0]
         )

@@ -60,7 +60,8 @@ def search_beats(events: Events, metres: dict[Metre, np.ndarray], guide: float |
 
 
 class _Lattice:
-    """Its anchors are the events that may be beats. Scores are [anchors, tempi, bar places]."""
+    """The search's states. Its anchors are the events that may be beats, and scores are [anchors, tempi, bar
+    places]."""
 
     def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
         logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _MAX_LOGIT)
@@ -207,7 +208,7 @@ def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _periods(events: Events, guide: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """Those worth considering, and how each event likes each."""
+    """The beat periods that are worth considering, and each event's score for each."""
     periods = np.exp(np.arange(np.log(PERIODS[0]), np.log(PERIODS[-1]), _TEMPO_STEP))
     if guide:
         octaves = np.log2(periods / guide)

@@ -9,7 +9,7 @@ _STEADY_WITHIN = 0.03
 
 
 def steadied(beats: np.ndarray) -> np.ndarray:
-    """One exact tempo for each stretch that keeps to one. Rubato stays as it is."""
+    """Gives one exact tempo to each stretch that keeps to one. Rubato stays as it is."""
     count = np.arange(len(beats))
     line = np.polyval(np.polyfit(count, beats, 1), count)
     errors = np.abs(line - beats)

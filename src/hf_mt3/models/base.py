@@ -80,7 +80,7 @@ class TranscriptionConfig(InstalledCode, PreTrainedConfig):
 
     @property
     def label_conventions(self) -> str:
-        """Those of its last training, here or by its authors."""
+        """How public corpora were labelled in the model's last training, here or by its authors."""
         return self.conventions or "sounding"
 
     @property
@@ -120,7 +120,7 @@ class TranscriptionModel(InstalledCode, PreTrainedModel):
         raise NotImplementedError
 
     def after_optimizer_step(self, progress: float) -> None:
-        """For weights that do not learn from gradients. `progress` runs from 0 to 1 over the training."""
+        """A hook for weights that do not learn from gradients. `progress` runs from 0 to 1 over the training."""
 
     def _wants_hidden_states(self, argument: bool | None) -> bool:
         return self.config.output_hidden_states if argument is None else argument

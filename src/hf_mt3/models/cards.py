@@ -106,7 +106,7 @@ def model_card(
 
 
 def signed(card: str) -> str:
-    """With a checksum, by which `is_generated` knows that nobody has changed it."""
+    """Adds a checksum to a card, by which `is_generated` knows that nobody has changed it."""
     return f"{card}\n<!-- generated, {zlib.crc32(card.encode()):08x} -->\n"
 
 

@@ -40,14 +40,14 @@ class EventTokenizer(InstalledCode, PreTrainedTokenizer):
     def _set_up(
         self, vocabulary: str, grouping: str, num_channels: int, segment_samples: int, max_target_length: int
     ) -> None:
-        """To be called first, since transformers' constructor already asks for the vocabulary."""
+        """Sets the vocabulary. It comes first, since transformers' constructor already asks for that."""
         self.events, self._grouping = VOCABULARIES[vocabulary], GROUPINGS[grouping]
         self.num_channels, self.max_target_length = num_channels, max_target_length
         self.timeline = Timeline(Fraction(segment_samples, 16_000), self.events.orders_by_program)
         self._ids = {name: token for token, name in enumerate(self.events.names)}
 
     def decode(self, token_ids: Any, *args: Any, **kwargs: Any) -> Any:
-        """Also for [segments, channels, length], which gives each segment's list of channels."""
+        """Turns ids into text. Ids of shape [segments, channels, length] give each segment's list of channels."""
         ids = token_ids.tolist() if hasattr(token_ids, "tolist") else token_ids
         if isinstance(ids, list) and ids and isinstance(ids[0], list):
             return [self.decode(inner, *args, **kwargs) for inner in ids]

@@ -21,7 +21,7 @@ class TimeSignature:
 
     @classmethod
     def parse(cls, value: Any) -> "TimeSignature":
-        """From "3/4" or (3, 4)."""
+        """Reads "3/4" or (3, 4)."""
         text = "/".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
         found = re.fullmatch(r"\s*(\d{1,2})\s*/\s*(2|4|8|16)\s*", text)
         if not found or not 1 <= int(found[1]) <= 32:
@@ -51,7 +51,7 @@ class TimeSignature:
         return self.bar_quarters / self.beats
 
     def with_beats(self, beats: int) -> "TimeSignature":
-        """For a longer or shorter bar of the same beats."""
+        """The signature of a longer or shorter bar of the same beats."""
         count, rest = divmod(beats * self.count, self.beats)
         return TimeSignature(beats, 4) if rest else TimeSignature(count, self.unit)
 
@@ -67,7 +67,7 @@ class Key:
 
     @classmethod
     def parse(cls, name: str) -> "Key":
-        """From "F# minor", or as people type it: "f♯ Minor", "F sharp minor", "F#m" or "Eb"."""
+        """Reads "F# minor", or a key as people type it: "f♯ Minor", "F sharp minor", "F#m" or "Eb"."""
         found = re.fullmatch(
             r"([a-g])(#|♯|sharp|b|♭|flat)?(major|maj|minor|min|m)?", re.sub(r"[\s:-]", "", name.lower())
         )

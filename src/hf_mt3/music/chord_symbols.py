@@ -86,7 +86,7 @@ class ChordSymbol:
 
     @classmethod
     def in_key(cls, root: int, quality: str, bass: int, key: Key) -> "ChordSymbol":
-        """From the pitch classes of the root and the bass. A bass outside the chord is ignored."""
+        """A chord from the pitch classes of its root and its bass. A bass outside the chord is ignored."""
         tones = cls(0, quality).tones
         inversion = next((tone for tone in tones if (root + SEMITONES_IN_FIFTH * tone) % 12 == bass), 0)
         return cls(SEMITONES_IN_FIFTH * root % 12, quality, inversion).spelt_in(key)
@@ -134,7 +134,7 @@ class ChordSymbol:
 
     @property
     def tones(self) -> list[int]:
-        """In fifths above C, so that they have their spelling."""
+        """The chord's notes in fifths above C, so that they have their spelling."""
         degrees = ["1", *QUALITIES[self.quality].degrees.split(), *self.extras]
         return [self.root + fifths_of_degree(it) for it in degrees if it[0] != "*" and f"*{it}" not in degrees]
 
@@ -146,7 +146,7 @@ class ChordSymbol:
 
     @property
     def printed(self) -> str:
-        """As on a lead sheet, such as "Am7/G"."""
+        """The chord as a lead sheet has it, such as "Am7/G"."""
         return spelt(self.root) + self.suffix + (f"/{spelt(self.root + self.bass)}" if self.bass else "")
 
     def __str__(self) -> str:

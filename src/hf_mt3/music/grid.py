@@ -30,7 +30,7 @@ class Grid:
         downbeats: Sequence[float] = (),
         signatures: Sequence[tuple[float, str]] = (),
     ) -> "Grid":
-        """From a result's fields. Without `beats` the tempo is constant."""
+        """The grid of a result's fields. Without `beats` the tempo is constant."""
         if len(beats) < 2:
             period, downbeat = 60 / (tempo or DEFAULT_TEMPO), downbeats[0] if len(downbeats) else 0.0
             beats_before = max(0, round(downbeat / period) - 1)  # An upbeat is in tempo too.

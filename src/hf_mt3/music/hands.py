@@ -39,7 +39,7 @@ class _Path(NamedTuple):
 
 
 def in_right_hand(notes: Sequence[Note]) -> list[bool]:
-    """For one player's notes, by onset."""
+    """Whether the right hand plays each of one player's notes, which are ordered by onset."""
     chords: list[list[int]] = []
     for index, note in enumerate(notes):
         if not chords or note.onset - notes[chords[-1][0]].onset > _TOGETHER_SECONDS:

@@ -176,7 +176,7 @@ def first_program(name: str) -> int:
 
 @lru_cache(maxsize=512)
 def instrument_named(text: str) -> int | None:
-    """By General MIDI's name or by one that `instruments=` takes, in any case, and perhaps with a player's number."""
+    """Finds an instrument by General MIDI's name or by one of `instruments=`, perhaps with a player's number."""
     for spelling in (text, re.sub(r"\s*\(?\d+\)?$", "", text)):
         name = "_".join(typed_names([spelling]))
         if (name := _OTHER_SPELLINGS.get(name, name)) in PROGRAMS_BY_NAME:
@@ -193,7 +193,7 @@ def instruments_called(name: str) -> tuple[int, ...]:
 
 
 def track_name(instrument: int, part: int) -> str:
-    """As in "Violin" and "Violin (2)". General MIDI's own names end in bare numbers."""
+    """A track's name, such as "Violin" or "Violin (2)". General MIDI's own names end in bare numbers."""
     return INSTRUMENT_NAMES[instrument] + (f" ({part + 1})" if part else "")
 
 

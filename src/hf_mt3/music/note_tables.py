@@ -40,7 +40,8 @@ _WAY_OUT = "add a first line that names the columns: onset, then offset or durat
 
 
 def read_note_table(path: StrPath) -> Iterator[Note]:
-    """With a header in any usual spelling, or without one as MIREX, Tony and Sonic Visualiser write their notes."""
+    """Reads a table with a header in any usual spelling, or without one as MIREX, Tony and Sonic Visualiser write
+    it."""
     table = Table(path)
     headings = table.find_header(_is_header) or _guessed_headings(table)
     if set(_MUSICNET_COLUMNS) <= set(headings):

@@ -82,7 +82,7 @@ class Note:
 
 
 def in_order(notes: Iterable[Note]) -> list[Note]:
-    """As `sorted`, several times as fast."""
+    """Sorts notes as `sorted` does, but several times as fast."""
     return sorted(notes, key=attrgetter(*NOTE_FIELDS))
 
 
@@ -105,7 +105,7 @@ def numbered_parts(players: Iterable[Iterable[Note]]) -> list[list[Note]]:
 
 
 def merge_parts(notes: Iterable[Note]) -> list[Note]:
-    """One track for each instrument, as token models and the papers' scores know them."""
+    """Leaves one track for each instrument, as token models and the papers' scores know them."""
     notes = list(notes)
     if not any(note.part for note in notes):
         return notes

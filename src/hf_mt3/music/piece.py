@@ -19,7 +19,7 @@ class Syllable(NamedTuple):
 
 
 def syllable_key(note: Note) -> tuple[float, int, int]:
-    """It stays the same when the note is shortened."""
+    """Identifies the note that carries a syllable. It stays the same when the note is shortened."""
     return note.onset, note.pitch, note.instrument
 
 

@@ -98,7 +98,7 @@ class Table:
                 yield f"{self.path}, line {line[0]}", self._cells(line, separator)
 
     def rows(self, names: Sequence[str], open_ended: bool = False) -> Iterator[Row]:
-        """With `open_ended`, a row may have further cells."""
+        """The rows' cells under these names. With `open_ended`, a row may have further cells."""
         for place, cells in self.cells():
             if not open_ended and any(cells[len(names) :]):
                 raise InputError(f"{place}: has {len(cells)} cells, where {len(names)} are expected")
@@ -134,7 +134,7 @@ def read_table(path: StrPath, columns: tuple[str, ...], *, header: bool = True) 
 
 
 def _mark(line: str) -> str | None:
-    """None is any run of white space."""
+    """The character that parts a line's cells. None stands for any run of white space."""
     return next((mark for mark in "\t;|," if mark in line), None)
 
 

@@ -34,7 +34,7 @@ TUNINGS = {"guitar": _lowered(_GUITAR), "bass": _lowered(_BASS) | {(23, *_BASS):
 
 
 def parse_tuning(text: str) -> Tuning:
-    """From the open strings with their octaves, such as "D2 A2 D3 G3 B3 E4"."""
+    """Reads the open strings with their octaves, such as "D2 A2 D3 G3 B3 E4"."""
     names = text.replace("♭", "b").replace("♯", "#").replace(",", " ").split()
     found = [match for name in names if (match := re.fullmatch(r"([A-Ga-g])([#b]?)([0-5])", name))]
     if len(found) != len(names) or len(names) not in _STRINGS:

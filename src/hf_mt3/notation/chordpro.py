@@ -37,7 +37,7 @@ def chordpro(piece: Piece, words: Sequence[Word], title: str) -> str:
 
 
 class _Chart:
-    """Its times are in beats."""
+    """Lays out one chart. All its times are in beats."""
 
     def __init__(self, piece: Piece, words: Sequence[Word]) -> None:
         self.piece, self.grid = piece, piece.grid
@@ -126,7 +126,7 @@ class _Chart:
         return "".join(mark + text for mark, text in zip(marks, [*texts, ""])).strip()
 
     def _chords(self, start: float, end: float, with_held: bool) -> list[tuple[float, str]]:
-        """Those that start from `start` until before `end`, and perhaps the one that still holds."""
+        """The chords that start from `start` until before `end`, and perhaps the one that still holds."""
         first = max(0, bisect_right(self.changes, start) - 1) if with_held else bisect_left(self.changes, start)
         inside = range(first, bisect_left(self.changes, end))
         return [(max(start, self.changes[index]), self.chords[index]) for index in inside]

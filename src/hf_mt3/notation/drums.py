@@ -35,6 +35,6 @@ def drum_at(place: str, head: str) -> int:
 
 
 def drum_symbol(pitch: int) -> tuple[tuple[str, str], str]:
-    """Its place, as a letter and an octave in the treble clef, and its notehead."""
+    """A drum's place, as a letter and an octave in the treble clef, and its notehead."""
     _, place, head = _KIT[written_drum(pitch)]
     return (place[0], place[1]), head

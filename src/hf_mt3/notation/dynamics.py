@@ -15,7 +15,7 @@ _CHANGE_COST = 40.0
 
 
 def dynamic_marks(notes: Sequence[Written], bars: Sequence[Bar]) -> dict[int, str]:
-    """By step. There are none for notes that all have one velocity, since that is a model without any."""
+    """The dynamic marks, by step. Notes that all have one velocity get none, since their model hears no velocities."""
     starts, velocities = np.array(sorted((note.start, note.played.note.velocity) for note in notes)).reshape(-1, 2).T
     if len(set(velocities)) < 2:
         return {}

@@ -34,7 +34,7 @@ class Played:
 
 
 def with_ornaments(played: Sequence[Played], piece: Piece) -> list[Played]:
-    """For one player's notes, by onset."""
+    """Finds the trills, grace notes and rolled chords among one player's notes, which are ordered by onset."""
     return sorted(
         _with_rolls(_with_graces(_with_trills(list(played), piece), piece), piece.grid), key=lambda it: it.note
     )

@@ -23,14 +23,14 @@ class Symbol:
 
     @property
     def ties(self) -> list[str]:
-        """Of the tie from the piece before it, and of that to the next."""
+        """The ends of the tie from the symbol before this one, and of the tie to the next."""
         if self.chord is None:
             return []
         return ["stop"] * (self.start > self.chord.start) + ["start"] * (self.start + self.length < self.chord.end)
 
 
 def symbols_in_bar(chords: Sequence[Chord], bar: Bar) -> list[Symbol]:
-    """They fill it."""
+    """The notes and rests that fill one voice's bar."""
     first, last, bar_line = bar.first, bar.last, bar.line
     edges = [edge for chord in chords for edge in (chord.start, chord.end) if edge % 3]
     triplet_beats = set() if bar.metre.is_compound else {(edge - bar_line) // BEAT for edge in edges}

@@ -14,7 +14,8 @@ _PLAIN = range(-8, 13)
 
 
 def spelling_of(pitch: int, key: Key, chord_tones: Sequence[int], next_pitches: Sequence[int]) -> int:
-    """As the chord has it. Any other note outside the scale is spelt as the leading note of one that follows it."""
+    """Spells a pitch as its chord does. Any other outside the scale is spelt as the leading note of one that
+    follows."""
     for tone in chord_tones:
         if SEMITONES_IN_FIFTH * tone % 12 == pitch % 12:
             return without_double_accidental(tone)

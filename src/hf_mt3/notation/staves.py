@@ -43,7 +43,7 @@ class Staff:
 
 
 def staves_of(played: Sequence[Played], grid: Grid, clefs: tuple[str, ...] | None = None) -> list[Staff]:
-    """For one player's notes, in order. With `clefs`, they have one staff."""
+    """Puts one player's notes, which are in order, on staves. With `clefs`, there is one staff."""
     notes = [it.note for it in played]
     instrument, (low, middle, high) = notes[0].instrument, np.percentile([note.pitch for note in notes], (5, 50, 95))
     family = class_name(instrument)

@@ -26,7 +26,7 @@ _LEAST_SWUNG_NOTES = 8
 
 @dataclass(frozen=True)
 class Bar:
-    """In steps of the grid. In an upbeat, `first` lies after the `line`."""
+    """One bar of a score, in steps of the grid. In an upbeat, `first` lies after the `line`."""
 
     line: int
     first: int
@@ -69,7 +69,7 @@ def bars_between(first_step: int, last_step: int, piece: Piece) -> list[Bar]:
 
 
 def _marked_tempi(spans: list[tuple[int, int]], grid: Grid) -> dict[int, float]:
-    """By bar. Rubato stays within one mark, and a lasting change gets its own."""
+    """The tempo marks, by bar. Rubato stays within one mark, and a lasting change gets its own."""
     periods = np.log([np.median(np.diff(grid.seconds(np.arange(start, end + 1)))) for start, end in spans])
     choices = np.arange(periods.min(), periods.max() + _TEMPO_STEP, _TEMPO_STEP)
     states = best_states(-np.abs(periods[:, None] - choices).clip(max=0.2), _NEW_TEMPO_COST)
@@ -110,7 +110,7 @@ def multi_bar_rests(bars: Sequence[Bar], spans: Sequence[tuple[int, int]], secti
 
 
 def fermata_steps(starts: Sequence[int], grid: Grid) -> set[int]:
-    """Of the steps at which anyone's notes start, those after which the beat stands still."""
+    """The steps at which notes start and after which the beat stands still."""
     held = set()
     for start, following in pairwise(sorted(set(starts))):
         if following - start >= BEAT:

@@ -103,7 +103,8 @@ class MusicTranscriptionPipeline(Pipeline):
         return {}, {}, {}
 
     def save_pretrained(self, save_directory: str | os.PathLike, **kwargs: Any) -> None:
-        """Without the `custom_pipelines` entry, which would make the folder need `trust_remote_code`."""
+        """Saves the model and its processor. There is no `custom_pipelines` entry, which would need
+        `trust_remote_code`."""
         self.model.save_pretrained(save_directory, **kwargs)
         self.model.default_processor(self.feature_extractor).save_pretrained(save_directory)
 

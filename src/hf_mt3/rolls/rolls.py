@@ -15,7 +15,7 @@ RARITY = 4.0
 
 
 def onset_roll(onsets: Iterable[tuple[float, int]], shape: tuple[int, int]) -> np.ndarray:
-    """From (frame, channel) pairs. Each onset is shared between two frames, whose centre gives its exact time."""
+    """A roll of (frame, channel) pairs. Each onset is shared between two frames, whose centre gives its exact time."""
     roll = np.zeros(shape, np.float32)
     for frame, channel in onsets:
         for nearby in (int(np.floor(frame)), int(np.floor(frame)) + 1):

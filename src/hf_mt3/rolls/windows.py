@@ -11,7 +11,7 @@ from hf_mt3.audio.recording import windows
 
 @dataclass(frozen=True)
 class Windows:
-    """Of each window only the middle frames are kept, so that each has context on both sides."""
+    """Cuts a recording into windows. Only their middle frames are kept, so that each has context on both sides."""
 
     hop_length: int
     samples: int

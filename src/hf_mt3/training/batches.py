@@ -25,7 +25,7 @@ _REHEARSED_KINDS = ("soloist", "ensemble", "singing", "mix")
 
 
 class Batches(Dataset):
-    """It holds no model, since workers get a copy of it."""
+    """The training batches of a run. It holds no model, since workers get a copy of it."""
 
     def __init__(self, corpora: list[Any], recipe: Recipe, processor: Any) -> None:
         self.recipe = recipe
@@ -69,7 +69,7 @@ class Batches(Dataset):
 
     @property
     def _can_rehearse(self) -> bool:
-        """Only the bundled architecture has learnt from the synthesiser, so only it has those sounds to remember."""
+        """Whether the model has learnt from the synthesiser, and so has those sounds to remember."""
         return self.labeller.tokenizer is None and self.extractor.sampling_rate == RATE
 
     def _rehearsal(self, rng: Generator) -> Segment:
@@ -86,7 +86,7 @@ class Batches(Dataset):
 
 
 def _described(corpus: Any) -> str:
-    """For the model card. The checksum of the pieces' names, lengths and notes tells two corpora of one size apart."""
+    """Describes a corpus for the model card, with a checksum that tells two corpora of one size apart."""
     checksum = zlib.crc32(repr((corpus["name"][:], corpus["duration"][:])).encode())
     for stems in corpus.with_format("arrow")["stems"].chunks:
         checksum = zlib.crc32(stems.flatten().field("notes").field("pitch").flatten().to_numpy().tobytes(), checksum)

@@ -68,13 +68,13 @@ class DataCollatorForTranscription:
         return batch
 
     def compute_metrics(self, prediction: Any) -> Metrics:
-        """For the trainer's argument of that name: metrics over all segments, each read alone."""
+        """Metrics over all segments, each read alone, for the trainer's argument of this name."""
         if self.tokenizer:
             return token_metrics(self.tokenizer, prediction.predictions, prediction.label_ids)
         return roll_metrics(prediction.predictions, prediction.label_ids)
 
     def _excerpt(self, row: Mapping[str, Any], rng: Generator) -> tuple[list[np.ndarray], Excerpt | None]:
-        """Its segments, and its labels if it has any."""
+        """A random excerpt of a row: its segments, and its labels if it has any."""
         rate, size = self.extractor.sampling_rate, self.extractor.segment_samples
         waveform, notes, start = Recording(row).read(rate), notes_of_row(row), 0
         if self.max_seconds is not None and len(waveform) > self.max_seconds * rate:

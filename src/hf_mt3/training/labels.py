@@ -44,7 +44,7 @@ class Labeller:
 
     @property
     def seconds(self) -> float:
-        """Of a segment."""
+        """The length of a segment in seconds."""
         return self.extractor.segment_samples / self.extractor.sampling_rate
 
     @property

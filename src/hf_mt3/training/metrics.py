@@ -17,7 +17,7 @@ _ROLL_THRESHOLD = 0.45
 
 
 def token_metrics(tokenizer: Any, predictions: Any, labels: np.ndarray) -> Metrics:
-    """From generated tokens, or else from logits, whose likeliest tokens had the true ones before them."""
+    """Note scores of generated tokens, or of the likeliest tokens of logits that had the true ones before them."""
     predictions = predictions[0] if isinstance(predictions, tuple) else predictions
     if predictions.dtype.kind == "f":
         predictions = np.where(labels == IGNORED, IGNORED, predictions.argmax(-1))
@@ -43,7 +43,7 @@ def roll_metrics(predictions: Any, labels: Any) -> Metrics:
 
 
 def _notes_in(onsets: np.ndarray, sounding: np.ndarray) -> list[Note]:
-    """Of [segments, frames, channels], laid end to end."""
+    """The notes in rolls of shape [segments, frames, channels], which are laid end to end."""
     onsets, sounding = (roll.reshape(-1, roll.shape[-1]) for roll in (onsets, sounding))
     tracker = NoteTracker(onset_peaks(_ROLL_THRESHOLD), _ROLL_THRESHOLD)
     rolls = Rolls(onsets, np.pad(sounding, ((0, 0), (0, len(DRUM_PITCHES)))), onsets[..., None])

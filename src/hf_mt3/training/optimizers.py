@@ -39,7 +39,7 @@ class AdamWScale(torch.optim.Optimizer):
 
 
 class Float32Muon(torch.optim.Muon):
-    """For a device that only emulates bfloat16, in which PyTorch's Muon orthogonalises: that is 60 times as slow."""
+    """Muon in float32. PyTorch's orthogonalises in bfloat16, which is 60 times as slow on a device that emulates it."""
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
@@ -53,7 +53,7 @@ class Float32Muon(torch.optim.Muon):
 
 
 def _orthogonalised(matrix: torch.Tensor, group: dict[str, Any]) -> torch.Tensor:
-    """By Newton-Schulz iteration."""
+    """Orthogonalises a matrix by Newton-Schulz iteration."""
     if matrix.shape[0] > matrix.shape[1]:
         return _orthogonalised(matrix.T, group).T
     (linear, cubic, quintic), matrix = group["ns_coefficients"], matrix / matrix.norm().clamp_min(group["eps"])

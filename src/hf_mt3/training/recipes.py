@@ -11,7 +11,7 @@ _LORA_TARGETS = ("query", "key", "value", "gate", "linear", "output", "expand", 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Each field is also a flag of `examples/train.py`."""
+    """The settings of a training run. Each field is also a flag of `examples/train.py`."""
 
     data: tuple[str, ...] = option((), "corpora to train on: FOLDER, CORPUS:FOLDER or hub:NAME")
     output_dir: str = option("", "gets the model and its checkpoint; a run that is already there is resumed")

@@ -45,7 +45,7 @@ class RenderedBatches(Dataset):
 
     @cached_property
     def studio(self) -> Studio:
-        """It is made in the process that uses it, since a synthesiser cannot be copied to a worker."""
+        """The renderer. It is made in the process that uses it, since a synthesiser cannot be copied to a worker."""
         seconds = SEGMENT_SAMPLES / RATE + _MAX_CUT_SECONDS
         return Studio(SoundLibrary(self.recipe.sounds), Arranger(self.files, seconds))
 

@@ -112,5 +112,5 @@ class RunFolder:
 
 
 def _plain(recipe: Recipe) -> dict[str, Any]:
-    """As JSON gives it back. A data set that was passed as an object is only named."""
+    """The recipe as JSON would give it back. A data set that was passed as an object is only named."""
     return json.loads(json.dumps(vars(recipe), default=lambda value: type(value).__name__))

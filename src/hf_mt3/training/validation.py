@@ -63,7 +63,7 @@ def transcribed_pairs(
 
 
 def validate(accelerator: Any, model: Any, processor: Any, corpora: list[Any], recipe: Recipe) -> Metrics:
-    """Each process scores its share of pieces that are spread evenly over the corpora."""
+    """Scores pieces that are spread evenly over the corpora. Each process takes its share."""
     from accelerate.utils import gather_object
 
     pieces = [(corpus, index) for corpus in corpora for index in range(len(corpus))]

@@ -8,7 +8,7 @@ _MOST_KEPT_BYTES, _LARGEST_REUSED_BYTES = 2**27, 2**25
 
 
 def keep_freed_memory() -> None:
-    """Each window's arrays would otherwise be new pages, which the system must clear. For the whole process."""
+    """Makes the process keep freed memory. Each window's arrays would otherwise be new pages, which must be cleared."""
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
     _call_glibc("mallopt", _M_MMAP_THRESHOLD, _LARGEST_REUSED_BYTES)
 

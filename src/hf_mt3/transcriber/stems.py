@@ -43,7 +43,7 @@ class Stem:
     """For each frame, whether it holds more than bleed."""
 
     def own_notes(self, notes: Sequence[Note]) -> list[Note]:
-        """Without the notes of bleed. A named stem is of its instrument, whatever a model takes it for."""
+        """Drops the notes of bleed. A named stem's notes get its instrument, whatever a model takes them for."""
         frames = ((note, int(note.onset / _FRAME_SECONDS)) for note in notes)
         kept = [note for note, frame in frames if self.is_playing[frame : frame + 2].any()]
         if self.instrument is None:
@@ -87,7 +87,7 @@ def as_one_band(stems: Sequence[Sequence[Note]]) -> list[list[Note]]:
 
 
 def _roles(recordings: Sequence[Recording]) -> list[str | None]:
-    """By the last telling words of each name. Words that all names start with are the song's title."""
+    """Each stem's role, by the last telling words of its name. Words that all names start with are the song's title."""
     cased = (re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", Path(recording.name).stem) for recording in recordings)
     names, shared = [[word.lower() for word in words] for words in cased], 0
     while len(names) > 1 and all(words[shared + 1 :] and words[shared] == names[0][shared] for words in names):

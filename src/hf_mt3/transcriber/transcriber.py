@@ -151,7 +151,7 @@ class Transcriber:
         return live_messages(self._backend, Source(0, audio, chosen.tuning or 0.0), chosen)
 
     def _whisper(self, options: Options) -> Whisper | None:
-        """It is loaded before the work, since it may not be available."""
+        """Loads Whisper if the options need it. That comes before the work, since it may not be available."""
         return load_whisper(options.lyrics_model, options.language, self._device) if options.lyrics else None
 
     def _piece(self, inputs: Iterable[Any], options: Options) -> Transcription:
@@ -186,7 +186,7 @@ class Transcriber:
     def _reports(
         self, inputs: Iterable[Any], options: Options, streaming: bool
     ) -> Iterator[tuple[Report, Source | None]]:
-        """Each with its source, unless that could not be opened."""
+        """The backend's reports, each with its source unless that could not be opened."""
         sources: dict[int, Source] = {}
         refused: list[Report] = []
 
@@ -209,7 +209,7 @@ class Transcriber:
 
 
 def _notes_of(report: Report, source: Source, options: Options) -> list[Note]:
-    """On the recording's own clock, and without those that are too short or too doubtful."""
+    """A report's notes on the recording's own clock, without those that are too short or too doubtful."""
     stretch, end = source.retuner.stretch, source.recording.duration or 0.0
     notes = report.notes if stretch == 1 else [n.timed(n.onset / stretch, n.offset / stretch) for n in report.notes]
     notes = clip_notes(notes, end if report.finished else float("inf"))

@@ -79,7 +79,7 @@ class Arranging(Layout):
 
 
 def _first_and_last(bars: Any) -> tuple[int, int | None]:
-    """From "17-32", "17", "17-" or (17, 32)."""
+    """Reads a range of bars such as "17-32", "17", "17-" or (17, 32)."""
     text = "-".join(map(str, bars)) if isinstance(bars, tuple | list) else str(bars)
     if not (found := re.fullmatch(r"\s*(\d{1,6})\s*(?:([-\u2010-\u2015:]|\.\.)\s*(\d{1,6})?\s*)?", text)):
         raise InputError(f"'{text}' names no bars; write them like 17-32")

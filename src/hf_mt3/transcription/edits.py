@@ -121,7 +121,7 @@ def with_lyrics(fields: Fields, text: str) -> Fields:
 
 
 def quantized(fields: Fields) -> Fields:
-    """Each track's pedal and bends, and the words, move as the notes around them do."""
+    """Puts the notes on the grid. Each track's pedal and bends, and the words, move as the notes around them do."""
     grid, notes, clocks = grid_of(fields), list[Note](), {}
     for track, played in by_track(fields["notes"]).items():
         moved = on_the_grid(played, grid)

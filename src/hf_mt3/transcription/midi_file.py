@@ -58,7 +58,7 @@ def read_midi_fields(path: StrPath) -> Fields:
 
 
 def _bars_and_keys(midi: MidiEvents, notes: list[Note], is_labelled: bool) -> Fields:
-    """Without the bars if they plainly mean nothing, and then without a sequencer's default key too."""
+    """The file's bars and keys. Bars that plainly mean nothing are left out, and then a sequencer's default key too."""
     fields: Fields = {}
     with suppress(InputError):  # A time signature that no score can have.
         signatures = [(tick / midi.division, TimeSignature.parse((n, unit))) for tick, n, unit in midi.time_signatures]
@@ -96,7 +96,8 @@ def _texts_after(prefix: str, midi: MidiEvents) -> list[tuple[float, str]]:
 
 
 def _chords(midi: MidiEvents, end: float) -> list[tuple[float, float, str]]:
-    """From our own text events, or from markers in Harte's syntax. The last entry only ends the one before it."""
+    """The chords of our own text events, or of markers in Harte's syntax. The last entry only ends the one before
+    it."""
     marked = [(time, text) for time, text in _texts(midi, events.MARKER) if ":" in text or text == NO_CHORD]
     starts = []
     for time, label in _texts_after(CHORD_PREFIX, midi) or marked:
@@ -108,14 +109,14 @@ def _chords(midi: MidiEvents, end: float) -> list[tuple[float, float, str]]:
 
 
 def _sections(midi: MidiEvents, end: float) -> list[tuple[float, float, str]]:
-    """From the markers that are no chords."""
+    """The sections, from the markers that are no chords."""
     marks = [(time, text.strip()) for time, text in _texts(midi, events.MARKER) if text.strip() and time <= end]
     marks = [(time, text) for time, text in marks if not re.fullmatch(rf"[A-G][#b]*:\S+|{NO_CHORD}", text)]
     return [(start, stop, name) for (start, name), (stop, _) in pairwise([*marks, (end, "")])]
 
 
 def _words(midi: MidiEvents, notes: list[Note]) -> Iterator[tuple[float, float, str]]:
-    """From lyric events, or from a karaoke file's text events. Spaces part the words, or else hyphens join them."""
+    """The words of lyric events, or of a karaoke file's text events. Spaces part them, or else hyphens join them."""
     texts = _texts(midi, events.TEXT)
     is_karaoke = any(text.startswith("@") for _, text in texts)
     syllables = _texts(midi, events.LYRIC) or [it for it in texts if is_karaoke and not it[1].startswith("@")]

@@ -163,7 +163,7 @@ def _notes(elements: Any, track: tuple[int, int], seconds: Seconds) -> list[Note
 
 
 def _pedal(elements: Any, seconds: Seconds) -> Iterator[tuple[float, float]]:
-    """Each press starts just after its note, so that it does not catch the notes before."""
+    """The pedal's presses. Each starts just after its note, so that it does not catch the notes before."""
     for mark in elements[music21.expressions.PedalMark]:
         if spanned := [it for it in mark.getSpannedElements() if it in elements]:
             start, end = (elements.elementOffset(it) for it in (spanned[0], spanned[-1]))

@@ -19,7 +19,7 @@ _SHORTEST_SECONDS = 0.03
 
 
 def move_notes(take: Take, notes: list[int], seconds: float = 0, semitones: int = 0, longer: float = 0) -> Changed:
-    """As far as the first, the last, the lowest and the highest of them can go."""
+    """Moves notes or changes their length, as far as the recording and MIDI's keys allow."""
     chosen = [take.result["notes"][index] for index in notes]
     seconds = min(
         max(seconds, -min(it.onset for it in chosen)),
@@ -97,7 +97,7 @@ def set_key(take: Take, text: str) -> Changed:
 
 
 def correct_bars(take: Take, time_signature: str, first_downbeat: str, tempo: str) -> Changed:
-    """From the page's fields, of which any may be empty."""
+    """Finds the bars anew with the page's three fields, of which any may be empty."""
     typed = {"time_signature": time_signature, "first_downbeat": first_downbeat, "tempo": tempo}
     bars: dict[str, Any] = {
         "time_signature": time_signature.strip() or None,
@@ -144,7 +144,7 @@ def _number(text: str) -> float | None:
 
 
 def _seconds(text: str) -> float | None:
-    """From "62.5", "62.5 s" or "1:02.5"."""
+    """Reads a time such as "62.5", "62.5 s" or "1:02.5"."""
     minutes, _, seconds = text.strip().removesuffix("s").rpartition(":")
     return None if not text.strip() else 60 * (_number(minutes) or 0) + (_number(seconds) or 0)
 

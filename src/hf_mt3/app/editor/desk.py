@@ -46,7 +46,7 @@ class Desk:
             self.revision += 1
 
     def step(self, direction: str) -> None:
-        """Is "undo" or "redo"."""
+        """Goes one take back or forward. `direction` is "undo" or "redo"."""
         with self.lock:
             if self.can[direction]:
                 source, target = (self._takes, self._undone) if direction == "undo" else (self._undone, self._takes)

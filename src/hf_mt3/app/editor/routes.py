@@ -96,7 +96,7 @@ def build_app(models: Models, hosts: list[str]) -> FastAPI:
         instruments: Annotated[list[str] | None, Form()] = None,
         lyrics: Annotated[bool, Form()] = False,
     ) -> Response:
-        """Without files, it takes the demo."""
+        """Starts to open the uploaded files, or the demo if there are none."""
         folder = TemporaryDirectory(prefix="hf_mt3-")
         names = dict(_stored(file, Path(folder.name, f"upload-{n}")) for n, file in enumerate(files or ())) or {
             DEMO: DEMO.name
@@ -167,7 +167,7 @@ def _guard(app: FastAPI, hosts: list[str]) -> None:
 
 
 def _stored(upload: UploadFile, path: Path) -> tuple[Path, str]:
-    """Of the visitor's name for the file, only a known ending goes into the path."""
+    """Saves an upload. Of the visitor's name for it, only a known ending goes into the path."""
     name = upload.filename or "recording"
     path = path.with_suffix(next((it for it in NOTE_ENDINGS if name.lower().endswith(it)), ".audio"))
     with path.open("wb") as file:

@@ -29,7 +29,7 @@ class Sound:
 
     @classmethod
     def silence(cls, seconds: float) -> "Sound":
-        """For notes without a recording. It is the player's clock."""
+        """A silent sound, which is the player's clock for notes without a recording."""
         return cls((np.zeros(_SILENCE_RATE) for _ in range(int(seconds) + 1)), _SILENCE_RATE, is_silence=True)
 
 

@@ -21,7 +21,7 @@ _USUAL_DRUMS = (36, 38, 42, 46, 49)
 
 
 def view_of(desk: Desk, known_revision: int | None = None) -> dict[str, Any]:
-    """Without the piece, if the browser has this revision of it."""
+    """The desk's state as plain data. The piece is left out if the browser has this revision of it."""
     with desk.lock:
         view, take = {"revision": desk.revision, "job": desk.job and asdict(desk.job), "can": desk.can}, desk.take
     return view | ({} if view["revision"] == known_revision else {"piece": take and _piece(take)})

@@ -42,7 +42,7 @@ def _enst_hits(path: Path) -> list[Note]:
 
 
 def read_egmd(root: Path, conventions: str) -> Iterator[Piece]:
-    """Also its parent, the Groove MIDI Dataset, whose index has the same columns."""
+    """Reads E-GMD, and also its parent, the Groove MIDI Dataset, whose index has the same columns."""
     index = next(iter(find(root, "e-gmd-v*.csv")), None) or find_one(root, "info.csv")
     for row in read_table(index, ("split", "midi_filename", "audio_filename")):
         if row.cells.get("audio_filename"):  # Some Groove takes were never recorded as audio.

@@ -69,7 +69,7 @@ def read_musicnet_em(root: Path, conventions: str) -> Iterator[Piece]:
 
 
 def _musicnet(root: Path, labels: dict[str, Source], left_out: set[str]) -> Iterator[Piece]:
-    """With the extended test set of ten pieces, and MT3's validation set."""
+    """MusicNet's pieces, split into the extended test set of ten, MT3's validation set, and the rest."""
     audio = audio_by_stem(root)
     for name in sorted(filter(str.isdigit, (audio.keys() - left_out) | labels.keys())):
         split = (
@@ -120,7 +120,7 @@ def read_rwc_pop(root: Path, conventions: str) -> Iterator[Piece]:
 
 
 def _rwc_instrument(track_name: str, instrument: int) -> int:
-    """Its files tell drums and voices by the track's name, not by the channel or the program."""
+    """A track's instrument in RWC, whose files tell drums and voices by the track's name."""
     name = re.sub(r"[\W_]+", " ", track_name.lower()).strip()
     named = (its for pattern, its in _RWC_TRACKS.items() if re.search(pattern, name))
     return instrument if instrument == DRUMS else next(named, as_general_midi(instrument))

@@ -20,7 +20,7 @@ _BASS_PROGRAMS = {"FS": 33, "MU": 33, "PK": 34, "SP": 36, "ST": 37}
 
 
 def read_guitarset(root: Path, conventions: str) -> Iterator[Piece]:
-    """It has no official split. Here player 04 validates and player 05 tests, so that no player is in two."""
+    """Reads GuitarSet, which has no official split. Player 04 validates and player 05 tests, so no player is in two."""
     audio = audio_by_stem(root)
     program = _STEEL_GUITAR if conventions == "sounding" else _NYLON_GUITAR
     for jams in find(root, "*.jams"):

@@ -38,7 +38,7 @@ _BASS = (
 
 
 def draw_pattern(style: str, beats_in_bar: int, is_compound: bool, rng: Generator) -> Pattern:
-    """For one section."""
+    """Draws the accompaniment's pattern for one section."""
     steps = 6 if is_compound else 4
     if style == "jazz":
         return _together(_walking(rng), _comped(pick(rng, _COMPED[2:]), beats_in_bar, steps, rng))
@@ -137,7 +137,7 @@ def _voicing(chord: Chord, lowest: int, size: int = 3) -> list[int]:
 
 
 def drum_bar(style: str, beats_in_bar: int, is_compound: bool, rng: Generator) -> list[tuple[float, int]]:
-    """Each hit's beat and drum."""
+    """Draws one bar of drums, as each hit's beat and drum."""
     beats, parts = range(beats_in_bar), 3 if is_compound else int(pick(rng, (1, 2, 2, 2, 4)))
     if style == "jazz":
         ride = pick(rng, (51, 51, 42))

@@ -36,7 +36,7 @@ class Barred:
 
 
 def read_barred(path: Path | bytes) -> Barred | None:
-    """None if the file's notes were not written against its own beats."""
+    """Reads a MIDI file with its bars. None if its notes were not written against its own beats."""
     midi = load_midi(path)
     notes = sorted(notes_of_midi(midi, sustain_pedal=False), key=lambda note: note.onset)
     if len(notes) < 30 or midi.division < 0:
@@ -55,7 +55,7 @@ def read_barred(path: Path | bytes) -> Barred | None:
 
 
 def barred(notes: list[Note], beats: int, metre: tuple[int, bool], period: float, key: int = IGNORED) -> Barred:
-    """From notes that are timed in beats from a bar line on, at a tempo that suits them."""
+    """A score of notes that are timed in beats from a bar line on, at a tempo that suits them."""
     notes = sorted(notes, key=lambda note: note.onset)
     players, metres = np.array([note.instrument for note in notes]), np.full(beats, METRES.index(metre))
     return Barred(
@@ -64,7 +64,7 @@ def barred(notes: list[Note], beats: int, metre: tuple[int, bool], period: float
 
 
 def medley(first: Barred, second: Barred, bars: int, same_pace: bool) -> Barred:
-    """So many bars of one piece, and then another."""
+    """Joins the first `bars` bars of one piece to another piece."""
     end, start = np.flatnonzero(first.downbeats)[:bars][-1], int(second.table[0, ONSET])
     start = int(
         np.flatnonzero(second.downbeats & (np.arange(len(second.downbeats)) >= start)).min(initial=len(second.pace))

@@ -50,5 +50,5 @@ def draw_progression(style: str, rng: Generator) -> str:
 
 
 def pitch_of(step: int, tonic: int) -> int:
-    """Of a step of the major scale, which may lie in any octave."""
+    """The pitch of a step of the major scale, which may lie in any octave."""
     return tonic + 12 * (step // len(SCALE)) + SCALE[step % len(SCALE)]

@@ -29,7 +29,7 @@ def spans(rhythm: str, steps_in_beat: int) -> list[tuple[float, float]]:
 
 
 def phrase_rhythm(style: str, beats_in_bar: int, rng: Generator) -> list[tuple[float, float]]:
-    """In beats from the phrase's first bar line, so an upbeat is negative. Each half may end on a long note."""
+    """Draws a phrase's rhythm, in beats from its first bar line, so that an upbeat is negative."""
     steps = 6 if style == "jig" else 4
     bar, cells = beats_in_bar * steps, [pick(rng, _CELLS[style]) for _ in range(5)]
 

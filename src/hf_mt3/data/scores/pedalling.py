@@ -57,7 +57,7 @@ def _changes(
 def _wish_for_pedal(
     table: np.ndarray, onsets: np.ndarray, chords: list[np.ndarray], period: float, rng: Generator
 ) -> np.ndarray:
-    """For each event; positive where the pedal is used."""
+    """How much a pianist would want the pedal at each event. It is used where this is positive."""
 
     def in_passage(values: np.ndarray) -> np.ndarray:
         return uniform_filter1d(values.astype(float), _PASSAGE_EVENTS, mode="nearest")

@@ -20,7 +20,7 @@ _PEDALLED_SHARE = 0.8
 
 @dataclass(frozen=True)
 class Performance:
-    """All in seconds."""
+    """A score as it was played, with all times in seconds."""
 
     table: np.ndarray
     beats: np.ndarray
@@ -36,7 +36,7 @@ class Performance:
 
 
 def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> Performance | None:
-    """From `first_beat` on. None if too little is played there."""
+    """Simulates a performance of the score from `first_beat` on. None if too little is played there."""
     table = _line_up(score, rng)
     table = table[table[:, ONSET] >= first_beat - 0.01][:most_notes].copy()
     table[:, [ONSET, OFFSET]] -= first_beat
@@ -148,7 +148,7 @@ def _articulate(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> Non
 
 
 def _ornamented(table: np.ndarray, rng: Generator) -> np.ndarray:
-    """With rolled chords, which mostly end on their beat, and with grace notes."""
+    """Adds rolled chords, which mostly end on their beat, and grace notes."""
     table = table[np.lexsort((table[:, PITCH], table[:, ONSET].round(3)))]
     firsts = np.flatnonzero(np.diff(table[:, ONSET], prepend=-1) > 0.002)
     rolled, graced, spread, early = (

@@ -76,7 +76,7 @@ class Arranger:
         return [part for part in parts if part and class_name(part[0].instrument) != played]
 
     def _with_late_entry(self, parts: Parts, rng: Generator) -> Parts:
-        """One player rests until some moment, and the others may stop there."""
+        """Lets one player rest until some moment, at which the others may stop."""
         entry, late, is_handed_over = rng.uniform(0.3, 0.8) * self.seconds, rng.integers(len(parts)), rng.random() < 0.3
         return [
             [note for note in part if (note.onset >= entry) == (index == late)]
@@ -86,7 +86,8 @@ class Arranger:
         ]
 
     def _excerpt(self, rng: Generator, suits: Callable[[set[str]], bool], chance: float) -> Parts:
-        """With `chance`, the parts of an excerpt whose instrument classes suit; otherwise none."""
+        """With probability `chance`, the parts of an excerpt whose instrument classes suit. Otherwise there are
+        none."""
         for _ in range(60 if self.files and rng.random() < chance else 0):
             # Half of the draws favour small folders, so that one large collection does not drown the others.
             notes = _read(pick(rng, self.files if rng.random() < 0.5 else pick(rng, self.folders)))

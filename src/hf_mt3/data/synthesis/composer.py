@@ -228,7 +228,7 @@ class Song:
         return hits
 
     def _hits(self, hits: list[tuple[float, int, float]]) -> list[Note]:
-        """From each one's beat, drum and velocity."""
+        """Drum notes from each hit's beat, drum and velocity."""
         return [
             Note(
                 self._time(beat),

@@ -66,7 +66,7 @@ class Studio:
         self.library, self.arranger = library, arranger
 
     def draw_kind(self, rng: Generator, is_recorded: bool) -> str:
-        """With `is_recorded`, a kind that has real audio in it, if the library holds any."""
+        """Draws a kind of piece. With `is_recorded`, it is one that has real audio in it, if the library holds any."""
         library = self.library
         material = (library.recordings, library.singers, any(library.music.values()), library.music["no-drums"])
         recorded = {kind: share for (kind, share), found in zip(_RECORDED_KINDS.items(), material) if found}

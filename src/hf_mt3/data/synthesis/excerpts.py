@@ -22,7 +22,7 @@ _SHORTEST_REMNANT = 0.1
 
 
 def draw_excerpt(file: Path, seconds: float, rng: Generator) -> Stem:
-    """With the notes of the MIDI file beside it, if there is one."""
+    """Draws a stretch of a recording, with the notes of the MIDI file beside it if there is one."""
     waveform, notes = _loaded(file)
     semitones = int(rng.integers(*_SEMITONES, endpoint=True))
     is_sung = bool(notes) and notes[0].program == SINGING_VOICE

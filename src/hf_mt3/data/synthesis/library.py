@@ -91,7 +91,8 @@ class _SoundFont:
         return self.synth.sfpreset_name(self.font, bank, program) is not None
 
     def banks_with(self, program: int) -> list[int]:
-        """With its variations, but not those that layer a second instrument or wait for a breath controller."""
+        """The banks that have this program, but not those that layer a second instrument or need a breath
+        controller."""
         names = ((bank, self.synth.sfpreset_name(self.font, bank, program)) for bank in _MELODIC_BANKS)
         return [bank for bank, name in names if name and (bank == 0 or not _NO_PLAIN_VARIATION.search(name))]
 
@@ -131,7 +132,7 @@ def _loaded(file: Path, pitch: int) -> Sample:
 
 
 def _prepared(waveform: np.ndarray, pitch: int, floor: float) -> Sample:
-    """At unit loudness, from where the sound starts to where it has died. Empty if it never passes `floor`."""
+    """A sample at unit loudness, from where the sound starts to where it has died. Empty if it never passes `floor`."""
     size = np.abs(waveform)
     if size.max() < floor:
         return Sample(np.zeros(0, np.float16), pitch)

@@ -26,7 +26,8 @@ class Morph:
 
 
 def draw_morph(source: Timbre, target: Timbre, pitch: int, rng: Generator) -> Morph | None:
-    """From the two timbres' notes at this pitch. It may also lead a little away from the target."""
+    """Draws a timbre between two others, from their notes at this pitch. It may also lead a little away from the
+    target."""
     samples = [timbre(pitch, 90) for timbre in (source, target)]
     if any(len(sample.waveform) < _HEARD_SAMPLES // 2 or abs(sample.pitch - pitch) > 6 for sample in samples):
         return None
@@ -45,7 +46,7 @@ def draw_morph(source: Timbre, target: Timbre, pitch: int, rng: Generator) -> Mo
 
 
 def _harmonic_levels(sample: Sample, pitch: int) -> np.ndarray:
-    """In decibels, for as many harmonics as `pitch` has."""
+    """The level of each of the sample's harmonics, in decibels."""
     start = sample.waveform[:_HEARD_SAMPLES].astype(np.float32)
     power = np.abs(np.fft.rfft(start * np.hanning(len(start)), _HEARD_SAMPLES)) ** 2
     edges = (np.arange(max(1, int(RATE / 2 / hertz(pitch))) + 1) + 0.5) * hertz(sample.pitch)

@@ -84,7 +84,7 @@ def _hum(length: int, rng: Generator) -> np.ndarray:
 
 
 def _applause(length: int, rng: Generator) -> np.ndarray:
-    """From a few people to a crowd, each with their own hands and their own pace."""
+    """Synthesises applause, by a few people or a crowd, each with their own hands and pace."""
     track = np.zeros(length, np.float32)
     for _ in range(int(log_uniform(rng, 3, 60))):
         low, decay = log_uniform(rng, 400, 2000), rng.uniform(30, 150)

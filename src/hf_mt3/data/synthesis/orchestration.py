@@ -47,7 +47,8 @@ def player_for(part: list[Note], players: Sequence[int], rng: Generator) -> int:
 
 
 def recast(part: list[Note], rng: Generator) -> list[Note]:
-    """On an instrument drawn evenly from all that can play in its register, so that a role tells no name."""
+    """Gives a part to any instrument that can play in its register, so that a role does not give its instrument
+    away."""
     middle = float(np.median([note.pitch for note in part]))
     while True:
         name = rng.choice(list(_CASTING), p=_CASTING_SHARES)

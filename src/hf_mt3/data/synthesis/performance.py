@@ -77,7 +77,7 @@ def _pedalled(notes: list[Note], rng: Generator) -> list[Note]:
 
 
 def _separated(notes: list[Note], draw_break: Callable[[], float]) -> list[Note]:
-    """Without doubled notes, and with a break before each repeated pitch."""
+    """Removes doubled notes, and puts a break before each repeated pitch."""
     kept, next_onset = [], dict[int, float]()
     for note in reversed(trim_overlaps(notes)):
         room = next_onset.get(note.pitch, np.inf) - note.onset

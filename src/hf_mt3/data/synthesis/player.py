@@ -88,7 +88,7 @@ def _players_style(program: int, rng: Generator) -> PlayingStyle:
 
 
 def _extravagant(style: PlayingStyle, rng: Generator) -> PlayingStyle:
-    """With a vibrato of up to a semitone to each side, or with slides."""
+    """Changes a style to one with a vibrato of up to a semitone to each side, or with slides."""
     if rng.random() < 0.4:
         return replace(style, vibrato=rng.uniform(0.4, 1.1))
     return replace(style, slur=0.9, slide=rng.uniform(0.3, 0.9))

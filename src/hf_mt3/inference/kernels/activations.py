@@ -53,7 +53,7 @@ def gelu(x: float32) -> float32:
 
 @inner
 def softmax(scores: ndarray) -> None:
-    """In place."""
+    """Turns scores into probabilities, in place."""
     peak, total = scores[0], float32(0)
     for index in range(len(scores)):
         peak = larger(peak, scores[index])
@@ -66,6 +66,6 @@ def softmax(scores: ndarray) -> None:
 
 @inner
 def _exp(exponent: float32) -> float32:
-    """For exponents up to 0: a short series, squared six times. Unlike the C library's, it can be vectorised."""
+    """The exponential up to 0, as a short series that is squared six times. Unlike the C library's, it vectorises."""
     x = larger(exponent, _LOWEST_EXPONENT) / float32(64)
     return (_ONE + x * (_ONE + x / float32(2) * (_ONE + x / float32(3) * (_ONE + x / float32(4))))) ** 64

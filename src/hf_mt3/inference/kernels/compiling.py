@@ -32,12 +32,12 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": T
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """For calls from other compiled functions."""
+    """Compiles a function that other compiled functions call."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """For calls from Python. The machine code is kept on disk."""
+    """Compiles a function that Python calls. The machine code is kept on disk."""
     # Numba would notice a change only in the function's own file. It names what it keeps after the function.
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     compiled = numba.njit(function, nogil=True, **_OPTIONS)

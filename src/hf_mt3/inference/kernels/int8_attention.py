@@ -15,7 +15,8 @@ _Stored = tuple[ndarray, ndarray, ndarray, ndarray]
 
 
 class Int8KeysAndValues:
-    """One layer's. Pages come first, so that the late ones, which most rows never reach, take no memory."""
+    """One layer's cache. Pages are the first axis, so that the late ones, which most rows never reach, take no
+    memory."""
 
     def __init__(self, slots: int, heads: int, length: int, size: int) -> None:
         pages, self._padded_size = (-(-length // _PAGE), slots, heads), size + -size % SPAN

@@ -18,7 +18,7 @@ from hf_mt3.inference.quantization.int8_layers import (
 
 
 def float32_modules(model: Any) -> list[nn.Module]:
-    """Those that must not be narrowed before `quantize` sees them."""
+    """The modules that must stay in float32 until `quantize` sees them."""
     patterns = (*model.byte_layers, *model.float32_beside_bytes)
     return [model.decoder, *(module for name, module in model.named_modules() if matches(name, patterns))]
 

@@ -39,7 +39,7 @@ class GreedySearch:
             drafts = [self._draft(row) for row in self.running.values()]
             logits = self._read(drafts)
             best, first = logits.argmax(-1).tolist(), 0
-            chances = logits.softmax(-1, torch.float32).numpy(force=True) if with_chances else None
+            chances = logits.softmax(-1, torch.float32).cpu().numpy() if with_chances else None
             for row, draft in zip(self.running.values(), drafts):
                 for place, guess in enumerate([*draft, None], first):
                     self._write(row, row.choose(best[place], logits[place]))

@@ -29,14 +29,14 @@ _FOR_TRAINING = ("labels", "memory_input_ids", "decoder_attention_mask")
 
 
 class RowGenerationMixin(GenerationMixin):
-    """For a `PreTrainedModel` that is also `Decodable`."""
+    """Gives `generate` to a `PreTrainedModel` that is also `Decodable`."""
 
     def instrument_names(self, instruments: str | Iterable[str]) -> tuple[str, ...]:
-        """As people type them, checked."""
+        """Checks the names of instruments as people type them, and returns the model's own."""
         raise NotImplementedError
 
     def row_rules(self, instruments: Sequence[str] | None, grammar: bool, loop_guard: bool) -> list[Rules]:
-        """One for each channel."""
+        """The rules of constrained decoding, for each channel."""
         raise NotImplementedError
 
     def as_instruments(self, tokens: Tensor, instruments: Sequence[str]) -> Tensor:
@@ -147,7 +147,7 @@ class RowGenerationMixin(GenerationMixin):
         )
 
     def _settings(self, generation_config: Any, kwargs: dict[str, Any]) -> dict[str, Any]:
-        """All that differs from transformers' defaults."""
+        """The generation settings that differ from transformers' defaults."""
         settings = self.generation_config.to_diff_dict() | (
             generation_config.to_diff_dict() if generation_config else {}
         )
@@ -164,7 +164,7 @@ class RowGenerationMixin(GenerationMixin):
 
 
 def _max_length(settings: dict[str, Any]) -> int:
-    """With the start token."""
+    """The most tokens that a row may have, with its start token."""
     name, least = ("max_new_tokens", 1) if "max_new_tokens" in settings else ("max_length", 2)
     if not isinstance(settings[name], Integral) or not least <= settings[name] <= _LONGEST_ROW:
         raise InputError(f"{name} must be a whole number from {least} to {_LONGEST_ROW}, not {settings[name]!r}")

@@ -38,7 +38,8 @@ class LabelledCandidates(NamedTuple):
 def labelled_candidates(
     rolls: Rolls, notes: np.ndarray, is_annotated: np.ndarray, settings: Settings
 ) -> LabelledCandidates | None:
-    """For one segment. `notes` is its `note_labels`, and `is_annotated` says which channels have all their notes."""
+    """Labels one segment's candidates. `notes` is its `note_labels`; `is_annotated` marks the fully labelled
+    channels."""
     tracker = candidate_tracker(settings)
     candidates = sorted(tracker.push(rolls) + tracker.finish(), key=lambda found: found.onset)[:_MOST_CANDIDATES]
     if not candidates:

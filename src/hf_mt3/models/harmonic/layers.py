@@ -54,7 +54,8 @@ def _learns_on_a_cpu(values: Tensor) -> bool:
 
 
 class _PickNeighbours(torch.autograd.Function):
-    """Its gradient is gathered too. The scattering that autograd would do takes a quarter of a step on a CPU."""
+    """Gathers each pitch's neighbours, and their gradients too. Autograd's scattering takes a quarter of a CPU's
+    step."""
 
     @staticmethod
     def forward(context: Any, values: Tensor) -> Tensor:
@@ -107,7 +108,7 @@ class TimeConvolution(Convolution):
 
 
 class _ConvolveInTime(torch.autograd.Function):
-    """Its gradients are matrix products. With AVX2, oneDNN's own take a third of a step."""
+    """A convolution whose gradients are matrix products. With AVX2, oneDNN's own take a third of a step."""
 
     @staticmethod
     def forward(context: Any, hidden_states: Tensor, matrix: Tensor, bias: Tensor, dilation: int) -> Tensor:

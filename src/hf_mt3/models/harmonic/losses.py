@@ -71,7 +71,7 @@ def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
 
 
 def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
-    """For one segment's `LabelledCandidates`."""
+    """The note classifier's loss on one segment's `LabelledCandidates`."""
     logits = NoteLogits(*(rows[: len(labels)] for rows in classifier(*padded_rows(patches, attributes))))
     is_hit = is_drum(attributes[:, ATTRIBUTES.index("channel")])
     states, names, parts, velocities = labels.long().unbind(-1)

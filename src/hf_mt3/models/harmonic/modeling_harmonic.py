@@ -174,7 +174,8 @@ class HarmonicModel(RollModel):
             loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
             segments = self._candidate_rolls(pitched, drums, features, loudness)
-            loss = loss + self._classifier_loss(segments, pitched.hidden_states, labels)
+            # Letting the classifier's gradient into the pitch network named no more notes rightly.
+            loss = loss + self._classifier_loss(segments, pitched.hidden_states.detach(), labels)
         return loss
 
     def _classifier_loss(self, segments: list[Rolls], hidden_states: Tensor, labels: dict[str, Tensor]) -> Tensor:
@@ -196,7 +197,7 @@ class HarmonicModel(RollModel):
         loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
         version = self.config.format_version
         predicted = ARCHITECTURES[version].probabilities(pitched, drums)
-        windows = zip(*(tensor.float().numpy(force=True) for tensor in (features, loudness, *predicted)))
+        windows = zip(*(tensor.detach().float().cpu().numpy() for tensor in (features, loudness, *predicted)))
         return [FORMATS[version].rolls(self.config, *its, spectra=x, loudness=level) for x, level, *its in windows]
 
     def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from hf_mt3.rolls.rolls import NUM_PITCHES, RARITY
 
 
 class PitchRolls(NamedTuple):
-    """Each is [batch, frames, 88], some with a further axis. All but velocities and hidden states are logits."""
+    """The pitch network's outputs, each [batch, frames, 88, ...]. All but velocities and hidden states are logits."""
 
     onsets: Tensor
     """For each of a frame's onset steps."""
@@ -119,7 +119,7 @@ def candidate_probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tens
 
 
 def frame_onsets(logits: Tensor) -> Tensor:
-    """From [batch, frames, channels, steps]. An onset halfway between two frames is shared between them."""
+    """Onsets by frame, from logits [batch, frames, channels, steps]. One between two frames is shared by them."""
     if logits.shape[-1] == 1:
         return logits[..., 0]
     on_the_frame, halfway = logits.sigmoid().unbind(-1)

@@ -25,7 +25,7 @@ _OUTPUTS = (3, 1, EMBEDDING_SIZE, len(FINE_INSTRUMENTS), len(FINE_DRUMS))
 
 
 class NoteLogits(NamedTuple):
-    """Each has a row for each candidate."""
+    """The note classifier's outputs, each with a row for each candidate."""
 
     states: Tensor
     """A new note, a continuation, or no note."""
@@ -74,7 +74,7 @@ class NoteClassifier(nn.Module):
         self.head = nn.Linear(config.part_size, sum(_OUTPUTS))
 
     def forward(self, patches: Tensor, attributes: Tensor) -> NoteLogits:
-        """Both are as `classifier_inputs` gives them."""
+        """Classifies the candidates. Both arguments are as `classifier_inputs` gives them."""
         onset, length, channel, strength, loudness = attributes.unbind(-1)
         is_sung = (channel >= NUM_CHANNELS).float()
         pitch = channel - NUM_CHANNELS * is_sung
@@ -111,7 +111,7 @@ def with_hidden_states(patches: Tensor, hidden_states: Tensor, starts: Tensor, c
 
 
 def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
-    """With further candidates out of all reach: oneDNN keeps a kernel for every shape, so there should be few."""
+    """Pads with candidates that are out of all reach, since oneDNN keeps a kernel for every shape."""
     extra = -len(patches) % _ROWS_PADDED_TO
     far_away = attributes.new_zeros(extra, attributes.shape[1])
     far_away[:, 0] = -100 * REACH_FRAMES

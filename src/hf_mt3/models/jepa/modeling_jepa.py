@@ -1,6 +1,7 @@
 """The JEPA model: a context encoder, its moving average, a predictor and a shallow transcriber."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,7 +129,8 @@ class JEPAModel(RollModel):
             jepa_loss = self._prediction_loss(features)
         if self.transcriber is None and jepa_loss is not None:
             return JEPAOutput(loss=jepa_loss, jepa_loss=jepa_loss)
-        with recorded_stack(self.context_encoder.layers, self._wants_hidden_states(output_hidden_states)) as states:
+        is_wanted = self._wants_hidden_states(output_hidden_states)
+        with recorded_stack(self.context_encoder.layers, True) if is_wanted else nullcontext([]) as states:
             embeddings = self.context_encoder(features)
         logits = None if self.transcriber is None else self.transcriber(embeddings)
         if labels is None or logits is None:

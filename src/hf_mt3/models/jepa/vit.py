@@ -70,7 +70,7 @@ class Predictor(nn.Module):
         self.widen = nn.Linear(config.predictor_size, config.hidden_size)
 
     def forward(self, context: Tensor, visible: Tensor, targets: Tensor) -> Tensor:
-        """Each target block from the context alone: [batch, blocks * patches, hidden]."""
+        """Predicts each target block from the context alone, as [batch, blocks * patches, hidden]."""
         batch, blocks, patches = targets.shape
         context = self.narrow(context)
         context = (context + _positions(visible, context)).repeat_interleave(blocks, dim=0)

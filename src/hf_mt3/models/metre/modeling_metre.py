@@ -146,7 +146,7 @@ class MetreModel(TranscriptionModel):
         return MetreOutput(loss, beats, downbeats, periods, metres, keys, style_logits, tuple(states) or None)
 
     def default_processor(self, feature_extractor: Any = None) -> None:
-        """It reads notes, not audio."""
+        """There is no processor, since this model reads notes and not audio."""
 
 
 def _binary_loss(logits: Tensor, labels: Tensor, counted: Tensor) -> Tensor:

@@ -143,7 +143,7 @@ class MT3Config(TranscriptionConfig):
 
     @property
     def vocab_size(self) -> int:
-        """With any added tokens."""
+        """The number of tokens, with any that were added."""
         return VOCABULARIES[self.vocabulary].size + self.added_tokens
 
     @vocab_size.setter
@@ -152,5 +152,5 @@ class MT3Config(TranscriptionConfig):
 
     @property
     def num_bins(self) -> int:
-        """Of the spectrogram."""
+        """The number of the spectrogram's bins."""
         return FRONT_ENDS[self.front_end].num_bins

@@ -24,6 +24,6 @@ class Memory(nn.Module):
         return self.stack(self.projection(embedding(ids).to(dtype)), queries=self.length)
 
     def ids_of(self, previous: list[list[int] | None], device: torch.device) -> Tensor:
-        """From each row's predecessor (without its start token), or None where it has none."""
+        """The ids to remember, from each row's predecessor (without its start token), or None where it has none."""
         rows = [torch.tensor(self.first if tokens is None else [PAD, *tokens]) for tokens in previous]
         return nn.utils.rnn.pad_sequence(rows, batch_first=True, padding_value=PAD).to(device)

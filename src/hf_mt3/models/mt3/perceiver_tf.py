@@ -53,7 +53,8 @@ class Attention(nn.Module):
         return self.output(self.attend(self._rotated(query) if self.rotary_axis else query, key, value))
 
     def _rotated(self, query: Tensor) -> Tensor:
-        """As the published models have it: only queries turn, and only the first two pairs of each head."""
+        """Applies rotary positions as the published models do: only to queries, and only to each head's first two
+        pairs."""
         length, device = query.shape[2], query.device
         if self.rotary_axis == "time":
             angles = torch.arange(length, device=device)[:, None] * torch.tensor([1, 0.01], device=device)

@@ -39,7 +39,7 @@ class MuScriptorFeatureExtractor(SegmentFeatureExtractor):
 
     @classmethod
     def from_tensors(cls, window: torch.Tensor, bank: torch.Tensor) -> "MuScriptorFeatureExtractor":
-        """With a checkpoint's window and mel filter bank."""
+        """An extractor with a checkpoint's window and mel filter bank."""
         return cls(window.tolist(), [*bank.nonzero().T.tolist(), bank[bank != 0].tolist()])
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:

@@ -22,5 +22,5 @@ def group_names(instruments: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def group_row(name: str) -> int:
-    """In the model's table of groups."""
+    """An instrument's row in the model's table of groups."""
     return _FIRST_GROUP_ROW + list(MUSCRIPTOR_GROUPS).index(name) + _UNNAMED_BEFORE_DRUMS * (name == "drums")

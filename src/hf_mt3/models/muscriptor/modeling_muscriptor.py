@@ -109,7 +109,7 @@ class Decoder(nn.Module):
         return self.head(self.norm(states)[:, -ids.shape[1] :])
 
     def keys_and_values(self, prefix: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
-        """Each layer's, for the prefix alone. Attention is causal, so no token changes them."""
+        """Each layer's keys and values for the prefix alone. Attention is causal, so no token changes them."""
         states = _placed(prefix.to(self.norm.weight.dtype), torch.arange(prefix.shape[1], device=prefix.device))
         layers: list[Any] = list(self.layers)
         for layer in layers:

@@ -28,7 +28,7 @@ def pedal_presses(midi: MidiEvents, tracks: Tracks) -> list[tuple[float, float, 
 
 
 def pitch_bends(midi: MidiEvents, tracks: Tracks) -> list[tuple[float, float, int, int]]:
-    """From when on a player sounds so many cents higher, with the program and part."""
+    """Each bend's time, its cents, and its player's program and part."""
     parameters, ranges = defaultdict[Track, dict[int, int]](dict), dict[Track, int]()
     bends, cents = list[tuple[float, float, int, int]](), dict[Track, int]()
     for event, time, track in _for_each_player(midi, tracks):

@@ -147,7 +147,7 @@ def _matters(controller: int) -> bool:
 
 
 def _system_message(data: bytes, position: int, name: str) -> tuple[int, bytes, int]:
-    """Its status or for a meta event its kind, its content, and the position after it."""
+    """Reads a system message: its status (or a meta event's kind), its content, and the position after it."""
     kind = data[position]
     if kind not in (SYSTEM, _SYSTEM_ESCAPE, _META):
         return kind, b"", position + 1 + _SYSTEM_COMMON_BYTES.get(kind, 0)
@@ -181,7 +181,7 @@ def _text(content: bytes) -> str:
 
 
 def _number(data: bytes, position: int, name: str) -> tuple[int, int]:
-    """One of variable length, and the position after it."""
+    """Reads a number of variable length, and returns it with the position after it."""
     value = 0
     for place in range(position, position + 5):
         value = value << 7 | data[place] & 0x7F

@@ -98,7 +98,7 @@ def without_hand(track_name: str) -> str:
 
 
 def seconds_at(midi: MidiEvents, ticks: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Under the tempo changes of every track."""
+    """Turns ticks into seconds, under the tempo changes of every track."""
     wanted = np.asarray(ticks, np.float64)
     if midi.division < 0:  # SMPTE: minus the frame rate, then ticks for each frame.
         frames = -(midi.division >> 8)

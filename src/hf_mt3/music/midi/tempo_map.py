@@ -38,7 +38,7 @@ class TempoMap:
         return np.round(changes[latest] + (seconds - starts[latest]) / tick_seconds[latest]).astype(int)
 
     def bar_line_near(self, seconds: float) -> int:
-        """Its tick."""
+        """The tick of the nearest bar line."""
         tick = int(self.ticks(np.array([seconds]))[0])
         start, signature = max((change for change in self.signatures if change[0] <= tick), key=lambda it: it[0])
         length = signature.bar_quarters * self.ticks_per_quarter
@@ -46,7 +46,7 @@ class TempoMap:
 
 
 def tempo_map(grid: Grid, end: float, exact_tempo: bool = False) -> TempoMap:
-    """For notes up to `end` seconds. With `exact_tempo`, the grid's one tempo is not changed to meet the first beat."""
+    """The tempi and signatures up to `end` seconds. With `exact_tempo`, the one tempo is not changed to meet a beat."""
     periods = np.diff(grid.beats)
     is_steady = len({signature.beat_quarters for _, signature in grid.signatures}) == 1 and (
         np.ptp(periods) < _UNHEARD_SHIFT * 2.6 and np.ptp(periods[1:] if len(periods) > 1 else periods) < _SAME_TEMPO

@@ -80,7 +80,7 @@ def remark(text: str, staff: int) -> Element:
 
 
 def dynamic_mark(name: str, is_sung: bool) -> Element:
-    """Under a voice stand its words."""
+    """A dynamic mark. It stands above a voice, whose words are below."""
     return _direction(tag("dynamics", tag(name)), "above" if is_sung else "below", 1)
 
 
@@ -106,7 +106,8 @@ def harmony(chord: ChordSymbol | None, fifths_higher: int) -> Element:
 
 
 def _degree(extra: str) -> Element:
-    """It is not printed, since the kind's text has it. MusicXML counts an added seventh from the minor one."""
+    """A chord's further degree, which is hidden since the kind's text has it. MusicXML's added seventh is the minor
+    one."""
     value, is_left_out = int(extra.lstrip("*#b")), extra[0] == "*"
     alteration = extra.count("#") - extra.count("b") + (value == 7 and not is_left_out)
     content = tag("degree-value", value), tag("degree-alter", alteration)
@@ -114,7 +115,7 @@ def _degree(extra: str) -> Element:
 
 
 def lyric(syllables: Sequence[Syllable | None]) -> list[Element]:
-    """For the notes that became one chord."""
+    """The lyric element for the syllables of notes that became one chord."""
     if not (sung := [syllable for syllable in syllables if syllable]):
         return []
     text = "".join(syllable.text + " " * syllable.ends_word for syllable in sung).strip()

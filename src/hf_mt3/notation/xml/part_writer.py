@@ -94,7 +94,7 @@ class PartWriter:
         return part
 
     def _attributes(self, index: int) -> Element:
-        """Those that change at this bar."""
+        """The key, time and clefs that change at this bar."""
         bar, before, is_first = self.score.bars[index], self.score.bars[index - 1], index == 0
         attributes = tag("attributes", tag("divisions", DIVISIONS) if is_first else None)
         if (is_first or bar.key != before.key) and not self.is_drums:
@@ -117,7 +117,7 @@ class PartWriter:
         return attributes
 
     def _marks(self) -> list[Marks]:
-        """For each staff."""
+        """The directions and chord symbols of each staff, by step."""
         score, by_staff = self.score, [defaultdict[int, list[Element]](list) for _ in self.writers]
         top, start = by_staff[0], score.bars[0].first
         if self.index == 0:

@@ -163,7 +163,7 @@ class StaffWriter:
         return tag("voice", _VOICES_IN_STAFF * (self.number - 1) + index + 1)
 
     def _spelt(self, pitch: int, chord: Chord, voice: int) -> Pitch:
-        """By the chord's start alone, so that tied notes agree."""
+        """Spells a pitch by its chord's start alone, so that tied notes agree."""
         bars, symbols, chords = self.score.bars, self.score.chords, self.voices[voice]
         key = bars[max(0, bisect_right(bars, chord.start, key=lambda bar: bar.line) - 1)].key
         written = written_key(key, self.part.transposition)

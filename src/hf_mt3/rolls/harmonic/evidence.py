@@ -19,5 +19,5 @@ def note_weights(onsets: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 
 def log_odds_of(notes: np.ndarray) -> np.ndarray:
-    """That each is a note at all."""
+    """The log-odds that each candidate is a note at all."""
     return np.log(notes["probability"] / np.maximum(1 - notes["probability"], np.finfo(np.float32).eps))

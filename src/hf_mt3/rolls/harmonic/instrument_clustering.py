@@ -42,7 +42,7 @@ class Players:
 
 
 def find_players(notes: np.ndarray, line_up: LineUp, settings: Settings) -> Players:
-    """For `CLASSIFIED` notes, by onset."""
+    """Clusters `CLASSIFIED` notes, which are ordered by onset, into players."""
     clusters = cluster_notes(notes["embedding"], settings.merge_similarity, at_least=line_up.num_required)
     clusters = drop_unsupported(notes, clusters, line_up, settings)
     clusters = merge_same_program(notes, clusters, line_up, settings.same_program_similarity)

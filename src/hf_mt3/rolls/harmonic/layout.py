@@ -39,7 +39,7 @@ def drum_channel(pitch: int) -> int:
 
 
 def is_drum(channels: Any) -> Any:
-    """For one channel or an array of them."""
+    """Whether a channel, or each of an array of them, is a drum's."""
     return (channels >= NUM_PITCHES) & (channels < NUM_CHANNELS)
 
 

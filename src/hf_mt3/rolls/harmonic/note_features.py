@@ -63,7 +63,7 @@ class NoteFeatures(NamedTuple):
 
 
 def note_features(rolls: Rolls, starts: np.ndarray, channels: np.ndarray) -> list[NoteFeatures]:
-    """For the candidates that start at these frames of `candidate_rolls`."""
+    """The classifier's features of the candidates that start at these frames of `candidate_rolls`."""
     spectra, frames, own = rolls.extras["spectra"], starts[:, None] + PATCH_FRAMES, channels[:, None]
     bins = np.pad(spectra, ((0, 0), (0, 1), (0, 0))).reshape(-1, len(SPECTRA))
     harmonics, earlier_harmonics = (

@@ -56,12 +56,12 @@ def candidate_rolls(
 
 
 def marked_onsets(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
-    """For the note tracker."""
+    """The frames at which the note tracker starts a note."""
     return rolls.onsets, rolls.extras["shifts"]
 
 
 def _peaks(onsets: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [frames, channels, steps]: each peak's summed probability and its centre, at the peak's frame."""
+    """Each peak's summed probability and centre, at the peak's frame. `onsets` is [frames, channels, steps]."""
     steps = np.pad(onsets.transpose(0, 2, 1).reshape(-1, onsets.shape[1]), ((2, 2), (0, 0)))
     smooth = steps[:-2] + 2 * steps[1:-1] + steps[2:]
     here = smooth[1:-1]

@@ -81,7 +81,7 @@ class HarmonicReader(NoteReader):
 
 
 def _notes(columns: Sequence[np.ndarray], classified: np.ndarray, **track: Any) -> list[Note]:
-    """From their onsets, offsets, pitches and velocities."""
+    """Makes notes from columns of onsets, offsets, pitches and velocities."""
     rows = zip(*(column.tolist() for column in (classified["confidence"].astype(float).round(3), *columns)))
     return [Note(on, off, pitch, velocity, **track, confidence=sure) for sure, on, off, pitch, velocity in rows]
 

@@ -28,7 +28,7 @@ _MOST_THREADS = 4
 
 
 class OnnxBackend(RollBackend):
-    """Each thread has a window to itself, so none waits for another, however busy the machine is."""
+    """Runs an exported graph. Each thread has a window to itself, so none waits for another on a busy machine."""
 
     sampling_rate, windows, live_windows = SAMPLING_RATE, WINDOWS, LIVE_WINDOWS
 

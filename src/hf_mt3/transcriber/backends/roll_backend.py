@@ -26,11 +26,11 @@ class RollBackend(ABC):
 
     @abstractmethod
     def predict(self, cuts: Iterator[np.ndarray], windows: Windows, options: Options) -> Iterator[Rolls]:
-        """All frames of each cut."""
+        """Runs the networks on all frames of each cut."""
 
     @abstractmethod
     def reader(self, options: Options) -> NoteReader:
-        """For one recording."""
+        """A new note reader, which serves one recording."""
 
     def transcribe(self, sources: Iterable[Source], options: Options, streaming: bool) -> Iterator[Report]:
         for source in sources:

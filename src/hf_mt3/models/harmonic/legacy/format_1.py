@@ -19,7 +19,7 @@ class NamingPitchNetwork(PitchNetwork):
         self.instruments = InstrumentHead(config)
 
     def forward(self, spectra: Tensor) -> PitchRolls:
-        """It gives class logits only where it hears a note, and has no voice."""
+        """Predicts format 1's rolls, which have class logits only where there is a note, and no voice."""
         stack = self.stack(spectra)
         hidden_states = self.encode(stack)
         onsets, sounding, velocities = self.head(hidden_states).float().unbind(-1)

@@ -54,7 +54,7 @@ class PartsNetwork(nn.Module):
 
 
 def probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
-    """As this format's graphs give them."""
+    """The probabilities as this format's graphs give them."""
     onsets = torch.cat([pitched.onsets, drums.onsets], dim=2)[..., 0].sigmoid()
     velocities = torch.cat([pitched.velocities, drums.velocities], dim=-1)[..., None]
     return onsets, pitched.sounding.sigmoid(), velocities, pitched.hidden_states, pitched.voice.sigmoid()
