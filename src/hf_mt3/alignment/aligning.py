@@ -14,7 +14,7 @@ from hf_mt3.errors import InputError
 from hf_mt3.files import StrPath
 from hf_mt3.music.notes import Note, clip_notes, trim_overlaps
 from hf_mt3.transcriber.transcriber import Transcriber
-from hf_mt3.transcription.fields import Fields, changes_of, grid_of, main_tempo, with_main
+from hf_mt3.transcription.fields import TIMED_TABLES, Fields, changes_of, grid_of, main_tempo, with_main
 from hf_mt3.transcription.transcription import Transcription
 
 GOOD_FIT = 0.55
@@ -88,7 +88,7 @@ def _aligned(score: Transcription, heard: Transcription, name: str) -> Transcrip
 def _retimed(score: Fields, maps: Sequence[TimeMap], duration: float) -> Fields:
     """Moves all fields but the notes to the recording's times, passage by passage."""
     fields = {name: value for name, value in score.items() if name != "whole_score"} | {"duration": duration}
-    for name, times in (("sections", 2), ("chords", 2), ("lyrics", 2), ("pedal", 2), ("pitch_bends", 1)):
+    for name, times in TIMED_TABLES.items():
         if name in score:
             rows = ((it, row) for it in maps for row in score[name] if it.start <= row[0] < it.end)
             fields[name] = [(*it(np.minimum(row[:times], it.end)).tolist(), *row[times:]) for it, row in rows]

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from hf_mt3.lyrics.whisper import EncodedStretch, Whisper, Word
+from hf_mt3.lyrics.whisper import EncodedStretch, Whisper
 from hf_mt3.music.notes import Note
+from hf_mt3.music.piece import Word
 
 _LONGEST_STRETCH = 29.0
 """Whisper hears 30 s at once."""

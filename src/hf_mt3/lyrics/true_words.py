@@ -11,8 +11,7 @@ import numpy as np
 from hf_mt3.errors import InputError
 from hf_mt3.lyrics.syllables import JOINED_KANA, SYLLABARIES, syllables_of
 from hf_mt3.music.notes import Note
-
-Word = tuple[float, float, str]
+from hf_mt3.music.piece import Word
 
 MAX_WORDS = 5000
 _PARTS = (

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from hf_mt3.errors import InputError, first_line
+from hf_mt3.music.piece import Word
 
 SAMPLING_RATE = 16_000
 _MOST_TOKENS = 224
 _VOTING_STRETCHES = 3
-
-Word = tuple[float, float, str]
 
 
 @dataclass(frozen=True)

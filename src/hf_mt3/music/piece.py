@@ -9,6 +9,9 @@ from hf_mt3.music.grid import Grid
 from hf_mt3.music.instruments import track_name
 from hf_mt3.music.notes import Note
 
+Word = tuple[float, float, str]
+"""Its start, its end and its text."""
+
 
 class Syllable(NamedTuple):
     text: str

@@ -10,9 +10,7 @@ import numpy as np
 from hf_mt3.lyrics.syllables import SYLLABARIES, syllables_of
 from hf_mt3.music.chord_symbols import ChordSymbol
 from hf_mt3.music.grid import tempo_of
-from hf_mt3.music.piece import Piece
-
-Word = tuple[float, float, str]
+from hf_mt3.music.piece import Piece, Word
 
 _BARS_IN_LINE, _LONGEST_LINE, _SHORTEST_LINE = 4, 48, 20
 """The last two are in letters."""

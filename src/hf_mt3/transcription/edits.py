@@ -18,6 +18,7 @@ from hf_mt3.music.notes import Note, by_track, in_order, sung_melody, trim_overl
 from hf_mt3.music.quantizing import BEAT, on_the_grid
 from hf_mt3.notation.score import lay_out
 from hf_mt3.transcription.fields import (
+    TIMED_TABLES,
     Changes,
     Fields,
     changes_of,
@@ -208,15 +209,7 @@ def from_a_bar_line(fields: Fields) -> Fields:
         "beats": (grid.seconds(np.arange(first, last + 1)) + offset).tolist() if fields["beats"] else [],
         "downbeats": (grid.seconds(np.array(lines)) + offset).tolist(),
     }
-    for name, times in (
-        ("sections", 2),
-        ("chords", 2),
-        ("lyrics", 2),
-        ("pedal", 2),
-        ("pitch_bends", 1),
-        ("keys", 1),
-        ("time_signatures", 1),
-    ):
+    for name, times in (TIMED_TABLES | {"keys": 1, "time_signatures": 1}).items():
         moved[name] = [(*(time + offset for time in row[:times]), *row[times:]) for row in fields.get(name) or ()]
     for name in ("keys", "time_signatures"):
         moved[name][:1] = [(0.0, value) for _, value in moved[name][:1]]

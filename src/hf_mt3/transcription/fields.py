@@ -15,6 +15,8 @@ from hf_mt3.music.piece import Piece, WholeScore
 Fields = dict[str, Any]
 Changes = list[tuple[float, str]]
 """The start and the name of each key, or of each time signature."""
+TIMED_TABLES = {"sections": 2, "chords": 2, "lyrics": 2, "pedal": 2, "pitch_bends": 1}
+"""The fields whose rows start with times, and how many times that is."""
 
 
 def changes_of(fields: Fields, name: str) -> Changes:

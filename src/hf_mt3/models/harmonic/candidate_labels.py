@@ -7,7 +7,7 @@ import numpy as np
 
 from hf_mt3.models.harmonic.targets import NOTE_COLUMNS, UNKNOWN
 from hf_mt3.music.instruments import FINE_INDEX, INSTRUMENT_CLASSES
-from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, ONSET_STEPS, Settings, is_drum, is_sung
+from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, Settings, is_drum, is_sung
 from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.note_features import classifier_inputs
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
@@ -31,8 +31,6 @@ class LabelledCandidates(NamedTuple):
     attributes: np.ndarray
     labels: np.ndarray
     """[candidates, 4]: the state, and the true note's name, part and velocity. Any of them may be `UNKNOWN`."""
-    starts: np.ndarray
-    """The frame at which each patch begins."""
 
 
 def labelled_candidates(
@@ -62,8 +60,7 @@ def labelled_candidates(
                 labels[index, 0] = NO_NOTE
             elif is_annotated[-1] and not is_drum(channel):
                 labels[index, 1] = NOT_SUNG
-    starts = np.array([candidate.onset + 0.5 / ONSET_STEPS for candidate in candidates]).astype(np.int64)
-    return LabelledCandidates(*classifier_inputs(candidates), labels, starts)
+    return LabelledCandidates(*classifier_inputs(candidates), labels)
 
 
 def _a_key_away(candidate: NoteCandidate, sung: np.ndarray) -> np.ndarray:

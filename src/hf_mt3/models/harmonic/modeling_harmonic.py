@@ -25,10 +25,9 @@ from hf_mt3.models.harmonic.networks import (
     PitchRolls,
     frame_onsets,
 )
-from hf_mt3.models.harmonic.note_classifier import padded_rows, with_hidden_states
+from hf_mt3.models.harmonic.note_classifier import padded_rows
 from hf_mt3.models.roll_model import RollModel
 from hf_mt3.rolls.formats import FORMATS
-from hf_mt3.rolls.harmonic.note_features import ATTRIBUTES
 from hf_mt3.rolls.reader import NoteReader
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
@@ -173,22 +172,18 @@ class HarmonicModel(RollModel):
         if drums is not None:
             loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
-            segments = self._candidate_rolls(pitched, drums, features, loudness)
-            # Letting the classifier's gradient into the pitch network named no more notes rightly.
-            loss = loss + self._classifier_loss(segments, pitched.hidden_states.detach(), labels)
+            loss = loss + self._classifier_loss(self._candidate_rolls(pitched, drums, features, loudness), labels)
         return loss
 
-    def _classifier_loss(self, segments: list[Rolls], hidden_states: Tensor, labels: dict[str, Tensor]) -> Tensor:
+    def _classifier_loss(self, segments: list[Rolls], labels: dict[str, Tensor]) -> Tensor:
         """The classifier learns from the candidates that were found, as it will get no others."""
         loss = 0 * self.parts.pitches.weight.sum()  # There must be a gradient even if nothing was found.
         segment_loss: Any = ARCHITECTURES[self.config.format_version].classifier_loss
         is_annotated = torch.cat([labels["channel_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
         truths = zip(labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy())
-        for rolls, states, truth in zip(segments, hidden_states, truths):
+        for rolls, truth in zip(segments, truths):
             if found := labelled_candidates(rolls, *truth, self.config):
-                patches, attributes, targets, starts = (torch.from_numpy(array).to(self.device) for array in found)
-                patches = with_hidden_states(patches, states, starts, attributes[:, ATTRIBUTES.index("channel")].long())
-                loss = loss + segment_loss(self.parts, patches, attributes, targets)
+                loss = loss + segment_loss(self.parts, *(torch.from_numpy(array).to(self.device) for array in found))
         return loss
 
     def _candidate_rolls(

@@ -9,7 +9,7 @@ from torch.nn import functional
 from hf_mt3.layers.note_attention import NoteAttention
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.music.instruments import FINE_DRUMS, FINE_INSTRUMENTS
-from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS, is_drum
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SIZE
 from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES, PATCH_SECTIONS, PATCH_SIZE, USUAL_FEATURE
 from hf_mt3.rolls.rolls import NUM_PITCHES
@@ -96,18 +96,6 @@ class NoteClassifier(nn.Module):
         """What the reader takes: the fields of `NoteLogits`, with probabilities in place of logits."""
         states, velocity_db, embeddings, instruments, drums = self(patches, attributes)
         return states.softmax(-1), velocity_db, embeddings, instruments.softmax(-1), drums.softmax(-1)
-
-
-def with_hidden_states(patches: Tensor, hidden_states: Tensor, starts: Tensor, channels: Tensor) -> Tensor:
-    """Puts the pitch network's own tensor into the patches, so that the classifier's gradient asks it to keep timbre.
-
-    `patches` is [candidates, patch frames, features], and `hidden_states` is [frames, 88, hidden size].
-    """
-    frames = starts[:, None] + starts.new_tensor(PATCH_FRAMES)
-    exists = (frames < len(hidden_states)) & ~is_drum(channels)[:, None]
-    rows = frames.clamp_max(len(hidden_states) - 1) * NUM_PITCHES + (channels % NUM_CHANNELS % NUM_PITCHES)[:, None]
-    states = hidden_states.flatten(0, 1).index_select(0, rows.flatten()).unflatten(0, rows.shape)
-    return torch.cat([patches[..., :PATCH_SIZE], states.float() * exists[..., None]], dim=-1)
 
 
 def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
