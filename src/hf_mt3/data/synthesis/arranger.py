@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis import line_ups
 from hf_mt3.data.synthesis.composer import Song
 from hf_mt3.data.synthesis.dsp import log_uniform, pick
@@ -28,9 +29,18 @@ from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOI
 from hf_mt3.music.midi.reader import read_midi
 from hf_mt3.music.notes import Note, notes_between, single_line, transpose
 
+# General MIDI programs. One that is listed twice is drawn twice as often.
 _PIANOS = (0, 0, 0, 0, 0, 0, 0, 1, 1, 3)
 _GUITARS = (24, 24, 25, 25, 25, 25, 26, 27, 27, 29, 30)
+_OTHER_KEYBOARDS = (2, 4, 5, 6, 11, 19, 21, 46)
+_BASSES = (32, 33, 33, 34, 35, 38, 38, 39, 39)
+_SECTIONS = (48, 49, 52)
+_FURTHER_SOLOISTS = (16, 19, 22, 73, 73, 80, 80, 81, 11, 12)
+"""Organs, the harmonica, the flute, leads and mallets."""
+_STRUCK_REPEATERS = (*_GUITARS, gm.PIANO, gm.MARIMBA, gm.FINGERED_BASS, gm.SYNTH_BASS, gm.PLAIN_LEADS[1])
+_DRONES = (gm.PIANO, gm.DRAWBAR_ORGAN, gm.CHURCH_ORGAN, gm.STEEL_GUITAR, gm.STRING_ENSEMBLE)
 _RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
+"""The keys of both snares and both hi-hats, each with the toms, cymbals and shakers that may take its part."""
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.06, "band": 0.17, "song": 0.11, "orchestra": 0.06,
@@ -69,7 +79,9 @@ class Arranger:
             return []
         song = Song(self.seconds, rng, tune=[note for note in recorded if not note.is_drum])
         if rng.random() < 0.25:
-            parts = [pick(rng, (given_to(0, song.block_chords(False)), given_to(25, song.guitar())))]
+            parts = [
+                pick(rng, (given_to(gm.PIANO, song.block_chords(False)), given_to(gm.STEEL_GUITAR, song.guitar())))
+            ]
         else:
             line_up = pick(rng, (line_ups.pop_song, line_ups.pop_song, line_ups.band, line_ups.film_score))
             parts = line_up(song, rng) + self._drums_for(song, 0.75, rng)
@@ -136,7 +148,7 @@ class Arranger:
             parts = [pick(rng, (song.arpeggios(), song.block_chords(False))), tune]
         if rng.random() < 0.25:  # Octaves are the hardest chords to hear.
             parts.append(transpose(pick(rng, parts), pick(rng, (-12, 12))))
-        program = pick(rng, _PIANOS) if rng.random() < 0.9 else pick(rng, (2, 4, 5, 6, 11, 19, 21, 46))
+        program = pick(rng, _PIANOS) if rng.random() < 0.9 else pick(rng, _OTHER_KEYBOARDS)
         return [given_to(program, [note for part in parts[:6] for note in part])]
 
     def _guitar(self, rng: Generator) -> Parts:
@@ -154,19 +166,19 @@ class Arranger:
         chosen = [
             parts[index] for index in rng.permutation(len(parts))[: pick(rng, (2, 3, 4, 4, 4, 5))] if parts[index]
         ]
-        players = pick(rng, (SOLOISTS, SOLOISTS, SOLOISTS, SOLOISTS, (40, 41, 42, 43), (48, 49, 52)))
+        players = pick(rng, (SOLOISTS, SOLOISTS, SOLOISTS, SOLOISTS, gm.BOWED_SOLOISTS, _SECTIONS))
         return [given_to(player_for(part, players, rng), single_line(part)) for part in chosen]
 
     def _soloist(self, rng: Generator) -> Parts:
-        program = pick(rng, (*SOLOISTS, 32, 33, 33, 34, 35, 38, 38, 39, 39, 16, 19, 22, 73, 73, 80, 80, 81, 11, 12))
+        program = pick(rng, (*SOLOISTS, *_BASSES, *_FURTHER_SOLOISTS))
         song = Song(self.seconds, rng, tempo=rng.uniform(15, 50) if rng.random() < 0.3 else None)
-        backing = [given_to(0, song.block_chords(False))] * (rng.random() < 0.25)
+        backing = [given_to(gm.PIANO, song.block_chords(False))] * (rng.random() < 0.25)
         return [given_to(program, song.melody(*_solo_range(program))), *backing]
 
     def _repeats(self, rng: Generator) -> Parts:
         """Fast repeats of a pitch, which other music has too few of to tell them from a vibrato."""
         song, is_struck = Song(self.seconds, rng), rng.random() < 0.5
-        program = pick(rng, (*_GUITARS, 0, 12, 33, 38, 81) if is_struck else (*SOLOISTS, 48, 73, 73))
+        program = pick(rng, _STRUCK_REPEATERS if is_struck else (*SOLOISTS, gm.STRING_ENSEMBLE, gm.FLUTE, gm.FLUTE))
         line = song.repeated_notes(*_solo_range(program), fastest=0.058 if is_struck else 0.075)
         return [given_to(program, line), *line_ups.film_score(song, rng)[: pick(rng, (0, 0, 1, 3))]]
 
@@ -174,15 +186,19 @@ class Arranger:
         """A bare line: a bass that may be a mere sine, or a slow lead that may slide."""
         if rng.random() < 0.45:
             low = int(rng.integers(24, 33))
-            return [given_to(38, Song(self.seconds, rng, tempo=rng.uniform(40, 120)).melody(low, low + 14, 0.25))]
+            return [
+                given_to(gm.SYNTH_BASS, Song(self.seconds, rng, tempo=rng.uniform(40, 120)).melody(low, low + 14, 0.25))
+            ]
         low = int(rng.integers(48, 68))
         return [
-            given_to(pick(rng, (80, 81)), Song(self.seconds, rng, tempo=rng.uniform(20, 60)).melody(low, low + 16, 0.5))
+            given_to(
+                pick(rng, gm.PLAIN_LEADS), Song(self.seconds, rng, tempo=rng.uniform(20, 60)).melody(low, low + 16, 0.5)
+            )
         ]
 
     def _tones(self, rng: Generator) -> Parts:
         """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
-        program = pick(rng, (pick(rng, SOLOISTS), pick(rng, SOLOISTS), 73, pick(rng, (0, 16, 19, 25, 48)), 80, 81))
+        program = pick(rng, (pick(rng, SOLOISTS), pick(rng, SOLOISTS), gm.FLUTE, pick(rng, _DRONES), *gm.PLAIN_LEADS))
         borders = np.cumsum(
             [rng.uniform(0, self.seconds / 6), *(log_uniform(rng, 0.8, 12) for _ in range(rng.integers(1, 4)))]
         )
@@ -193,13 +209,15 @@ class Arranger:
     def _singing(self, rng: Generator) -> Parts:
         song = Song(self.seconds, rng, tempo=rng.uniform(50, 120))
         parts = self._excerpt(rng, lambda classes: classes == {"piano", "strings"}, 0.3)
-        voices = [part for part in parts if part and part[0].program in (52, 53)]
+        voices = [part for part in parts if part and part[0].program in gm.CHOIRS]
         if voices:
             line = transpose(single_line(voices[0]), pick(rng, (0, -12, -12, -5)))
-            backing = [part for part in parts if part and part[0].program == 0]
+            backing = [part for part in parts if part and part[0].program == gm.PIANO]
         else:
             line = line_ups.sung_line(song, rng)
-            backing = [pick(rng, (given_to(0, song.block_chords(False)), given_to(25, song.guitar())))]
+            backing = [
+                pick(rng, (given_to(gm.PIANO, song.block_chords(False)), given_to(gm.STEEL_GUITAR, song.guitar())))
+            ]
         return [given_to(SINGING_VOICE, line), *backing * (rng.random() < 0.25)]
 
     def _drums(self, rng: Generator) -> Parts:
@@ -234,7 +252,7 @@ class Arranger:
         parts = self._excerpt(rng, lambda classes: {"strings", "reed", "brass"} <= classes, 0.3)
         if not parts:
             return line_ups.film_score(song := Song(self.seconds, rng), rng) + self._drums_for(song, 0.3, rng)
-        strings = [note for part in parts for note in part if note.program in range(40, 44)]
+        strings = [note for part in parts for note in part if note.program in gm.BOWED_SOLOISTS]
         others = [part for part in parts if part and class_name(part[0].instrument) in ("brass", "reed", "pipe")]
         return [given_to(pick(rng, (48, 48, 49)), strings), *(others[i] for i in rng.permutation(len(others))[:3])]
 

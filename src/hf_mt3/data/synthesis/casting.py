@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.synthesis import effects
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.drums import play_drums
 from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
@@ -17,7 +18,7 @@ from hf_mt3.data.synthesis.voice import Singer, sing
 from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
 from hf_mt3.music.notes import Note, single_line
 
-SYNTHESISERS = (38, 39, 80, 81)
+SYNTHESISERS = gm.SYNTH_BASSES + gm.PLAIN_LEADS
 _MORPH_CHANCE = 0.55
 
 Played = tuple[np.ndarray, list[Note]]
@@ -34,7 +35,14 @@ def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: in
     if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):
         return _played_as(program, part, library, tuning, length, rng)
     # Distorting a whole chord gives the sum and difference tones that distorted samples of single notes lack.
-    clean, heard = _played_as(pick(rng, (25, 26, 27, 27)), part, library, tuning, length, rng)
+    clean, heard = _played_as(
+        pick(rng, (gm.STEEL_GUITAR, gm.JAZZ_GUITAR, gm.CLEAN_GUITAR, gm.CLEAN_GUITAR)),
+        part,
+        library,
+        tuning,
+        length,
+        rng,
+    )
     return effects.amplified(clean, log_uniform(rng, 2.5, 40), rng), heard
 
 

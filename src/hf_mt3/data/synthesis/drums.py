@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.random import Generator
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.dsp import (
     RATE,
     SAMPLE_RATE,
@@ -24,7 +25,11 @@ from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, ROLAND_DRUM
 from hf_mt3.music.notes import DRUM_SECONDS, Note
 
 _LEVELS = {"kick": 1, "snare": 0, "closed_hi_hat": -15, "open_hi_hat": -13, "toms": -1, "cymbals": -15, "other": -12}
-_CLOSED_HI_HATS = (42, 44)
+"""In decibels, around which each kit draws its own."""
+_CLOSED_HI_HATS = (gm.CLOSED_HI_HAT, gm.PEDAL_HI_HAT)
+_MEMBRANE_MODES = (1.59, 2.14, 2.3, 2.65, 2.92)
+"""The overtones of an ideal round skin, over its fundamental."""
+_GATED_CHANCE, _INVENTED_CHANCE = 0.2, 0.35
 
 
 def play_drums(notes: list[Note], library: SoundLibrary, length: int, rng: Generator) -> tuple[np.ndarray, list[Note]]:
@@ -41,10 +46,14 @@ def play_drums(notes: list[Note], library: SoundLibrary, length: int, rng: Gener
         sound = kit[pitch].hit(note.velocity)
         if not len(sound):
             continue
-        if pitch == 46:  # Closing the hi-hat stops it.
+        if pitch == gm.OPEN_HI_HAT:  # Closing the hi-hat stops it.
             ringing = min(closings[np.searchsorted(closings, note.onset + 0.02)] - note.onset, 10) * RATE
             sound = sound * np.exp(-np.maximum(0, np.arange(len(sound)) - ringing) / 300)
-        level = levels[_kind(pitch)] * (0.5 if pitch in (37, 44) else 1) * (note.velocity / 100) ** dynamic_range
+        level = (
+            levels[_kind(pitch)]
+            * (0.5 if pitch in (gm.SIDE_STICK, gm.PEDAL_HI_HAT) else 1)
+            * (note.velocity / 100) ** dynamic_range
+        )
         add_at(track, note.onset, sound * np.float32(level))
         if _kind(pitch) in ("kick", "toms"):  # They set the snare's wires buzzing.
             add_at(track, note.onset + 0.004, wires * np.float32(level * rattle))
@@ -61,13 +70,17 @@ class _Drum:
 
     def __init__(self, pitch: int, library: SoundLibrary, rng: Generator) -> None:
         recorded, kind, self.rng = library.drums(pitch), _kind(pitch), rng
-        invented = _invented_drum(pitch, rng) if kind != "other" and (not recorded or rng.random() < 0.35) else None
+        invented = (
+            _invented_drum(pitch, rng)
+            if kind != "other" and (not recorded or rng.random() < _INVENTED_CHANCE)
+            else None
+        )
         count = 0 if not recorded else pick(rng, (0, 1) if invented is not None else (1, 1, 2))
         layers = [(pick(rng, recorded), 2 ** (rng.normal(0, 3 if kind == "toms" else 2) / 12)) for _ in range(count)]
         colour = random_response(rng, rng.uniform(1, 5), rng.uniform(0.7, 3))
         damping = pick(rng, (0, 0, 1)) * log_uniform(rng, 0.5, 2 if kind == "cymbals" else 20)
 
-        is_gated = kind in ("kick", "snare", "toms") and rng.random() < 0.2
+        is_gated = kind in ("kick", "snare", "toms") and rng.random() < _GATED_CHANCE
         gate = log_uniform(rng, 0.06, 0.3) if is_gated else np.inf
 
         @cache
@@ -97,6 +110,7 @@ class _Drum:
 
 
 def _invented_drum(pitch: int, rng: Generator) -> np.ndarray:
+    """Sums noise, a skin and metal. Each takes its frequencies in Hz, and then the seconds in which it decays."""
     kind = _kind(pitch)
     time = np.arange(RATE * (3 if kind == "cymbals" else 1), dtype=np.float32) / RATE
 
@@ -108,7 +122,7 @@ def _invented_drum(pitch: int, rng: Generator) -> np.ndarray:
 
     def skin(hz: float, seconds: float, bend: float) -> np.ndarray:
         phase = 2 * np.pi * hz * np.cumsum(1 + bend * np.exp(-time / rng.uniform(0.01, 0.06))) / RATE
-        overtones = zip((1.59, 2.14, 2.3, 2.65, 2.92) * rng.uniform(0.92, 1.08, 5), rng.uniform(0, 0.5, 5))
+        overtones = zip(_MEMBRANE_MODES * rng.uniform(0.92, 1.08, 5), rng.uniform(0, 0.5, 5))
         ring = sum(
             level * np.sin(ratio * phase) * np.exp(-time / seconds * rng.uniform(0.8, 3)) for ratio, level in overtones
         )
@@ -130,9 +144,9 @@ def _invented_drum(pitch: int, rng: Generator) -> np.ndarray:
             + click * log_uniform(rng, 0.02, 0.5)
         )
     if kind == "toms":
-        hz = rng.uniform(65, 105) * 2 ** ((pitch - 41) / 9)
+        hz = rng.uniform(65, 105) * 2 ** ((pitch - gm.LOWEST_TOM) / 9)
         return skin(hz, log_uniform(rng, 0.08, 0.35), rng.uniform(0.05, 0.35)) + click * log_uniform(rng, 0.1, 0.7)
-    if pitch == 37:
+    if pitch == gm.SIDE_STICK:
         return skin(rng.uniform(350, 900), rng.uniform(0.008, 0.03), 0) + hiss(600, 3500, 0.012, 7)
     if kind == "snare":
         wires = hiss(log_uniform(rng, 300, 2000), rng.uniform(3000, 9000), rng.uniform(0.035, 0.12))
@@ -145,7 +159,7 @@ def _invented_drum(pitch: int, rng: Generator) -> np.ndarray:
     if kind == "closed_hi_hat":
         seconds = log_uniform(rng, 0.012, 0.12)
         return hiss(low, 2e4, seconds, 5) + rng.random() * (metal(low, seconds) + hiss(150, 1500, 0.012) / 2)
-    if pitch in (51, 53, 59):  # A ride: the stick's ping over a long wash.
+    if pitch in gm.RIDES:  # A ride: the stick's ping over a long wash.
         wash = metal(low / 2, rng.uniform(0.5, 1.5)) + hiss(low, 2e4, 0.6) * rng.uniform(0.1, 0.8)
         return wash * rng.uniform(0.2, 0.7) + hiss(3000, 2e4, rng.uniform(0.01, 0.05)) + metal(4000, 0.12)
     seconds, low = (rng.uniform(0.12, 0.5), low) if kind == "open_hi_hat" else (rng.uniform(0.4, 1.1), low / 2.5)

@@ -7,6 +7,7 @@ import soundfile
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.dsp import (
     RATE,
     band,
@@ -24,6 +25,17 @@ from hf_mt3.data.synthesis.player import interpolate
 
 PEAK = 0.9
 """Of a finished recording."""
+_AMPLIFIED = (gm.ROCK_ORGAN, gm.CLEAN_GUITAR, gm.MUTED_GUITAR, *gm.DISTORTED_GUITARS, gm.FINGERED_BASS, gm.PICKED_BASS)
+_WITH_EFFECTS = (
+    *gm.ELECTRIC_PIANOS,
+    gm.VIBRAPHONE,
+    *gm.ELECTRIC_ORGANS,
+    *gm.SECTIONS,
+    *gm.LEADS_AND_PADS,
+    gm.JAZZ_GUITAR,
+    gm.CLEAN_GUITAR,
+    *gm.DISTORTED_GUITARS,
+)
 
 
 def amplified(waveform: np.ndarray, drive: float, rng: Generator) -> np.ndarray:
@@ -65,14 +77,14 @@ def produced_kit(waveform: np.ndarray, rng: Generator) -> np.ndarray:
 
 def in_chain(waveform: np.ndarray, program: int, room: np.ndarray, wet_decibels: float, rng: Generator) -> np.ndarray:
     """One instrument's way to the mixer: effects if it is electric, then its body, its microphone and the room."""
-    if program in (18, 27, 28, 29, 30, 33, 34) and rng.random() < 0.3:
+    if program in _AMPLIFIED and rng.random() < 0.3:
         waveform = amplified(waveform, log_uniform(rng, 0.2, 1.2), rng)
-    electric = program in (4, 5, 11, 16, 17, 18, 26, 27, 29, 30) or 48 <= program < 55 or 80 <= program < 96
-    if electric and rng.random() < 0.15:
+    electric = program in _WITH_EFFECTS
+    if electric and rng.random() < 0.15:  # A tremolo of 2 to 8 Hz.
         waveform = waveform * (
             1 + rng.uniform(0.2, 0.6) * np.sin(2 * np.pi * rng.uniform(2, 8) / RATE * np.arange(len(waveform)))
         )
-    if electric and rng.random() < 0.35:
+    if electric and rng.random() < 0.35:  # A chorus, whose delay is in samples.
         samples = np.arange(len(waveform))
         delay = 250 + rng.uniform(10, 40) * np.sin(2 * np.pi * rng.uniform(0.3, 1.5) / RATE * samples)
         waveform = waveform + 0.6 * interpolate(waveform, np.maximum(samples - delay, 0))

@@ -2,18 +2,30 @@
 
 from numpy.random import Generator
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.composer import Song
 from hf_mt3.data.synthesis.dsp import pick
 from hf_mt3.data.synthesis.orchestration import SOLOISTS, Parts, given_to
 from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE
 from hf_mt3.music.notes import Note, transpose
 
+# General MIDI programs. One that is listed twice is drawn twice as often.
 _BASSES = (32, 33, 33, 33, 34, 35, 36, 38, 39)
 _KEYBOARDS = (0, 0, 0, 0, 0, 1, 1, 2, 3, 4, 4, 5, 6, 7, 16, 17, 18, 11, 12)
 _CLEAN_GUITARS = (24, 25, 25, 25, 26, 27, 27, 27, 28)
 _PADS = (48, 48, 48, 48, 49, 50, 52, 52, 53, 61, 62, 16, 19, 88, 89, 90, 91, 94, 95)
 _LEADS = (*SOLOISTS[::2], 21, 22, 26, 27, 29, 30, 80, 80, 81, 81, 82, 84, 11, 9, 0, 4, 61, 48)
 _HORN_SECTIONS = ((56, 66, 57), (56, 65, 66), (56, 56, 57), (65, 66, 67), (61,))
+_SONG_SOLOISTS = (27, 29, 30, 30, 66, 81, 40)
+_FILM_STRINGS = (48, 48, 48, 49, 44, 50)
+_FILM_TUNES = (0, 0, 0, 9, 10, 11, 40, 48, 48, 56, 60, 68, 71, 73, 73, 75)
+_FILM_ARPEGGIOS = (0, 0, 0, 0, 46, 46, 45, 48, 8, 12, 24, 6)
+_FILM_BASSES = (43, 42, 48, 45, 0, 58, 70, 32, 33, 38)
+_FILM_PADS = (52, 52, 53, 60, 61, 19, 89, 91)
+_SYNTH_PADS = (50, 51, 62, 88, 89, 90, 90, 94, 95)
+_SYNTH_STABS = (62, 63, 81, 90, 5)
+_SYNTH_ARPEGGIOS = (80, 81, 82, 84)
+_SYNTH_LEADS = (80, 81, 82, 83)
 
 Player = tuple[float, Parts]
 """The chance that they are in the line-up, and their parts."""
@@ -28,7 +40,7 @@ def band(song: Song, rng: Generator) -> Parts:
         (0.65, [_keyboard(song, rng)]),
         (0.2, [_keyboard(song, rng)]),
         (0.5, [given_to(pick(rng, _CLEAN_GUITARS), song.guitar())]),
-        (0.2, [given_to(pick(rng, (29, 30)), song.guitar(power_chords=True))]),
+        (0.2, [given_to(pick(rng, gm.DISTORTED_GUITARS), song.guitar(power_chords=True))]),
         (0.5, [given_to(pick(rng, _PADS), song.block_chords(True))]),
         (0.7, _doubled(tune, _LEADS, rng)),
         (0.3, _horn_section(song, rng)),
@@ -45,9 +57,12 @@ def pop_song(song: Song, rng: Generator) -> Parts:
         (0.9, [given_to(pick(rng, _BASSES), song.bass())]),
         (0.2 if loud else 0.5, [_keyboard(song, rng)]),
         (0.4 if loud else 0.8, [given_to(pick(rng, _CLEAN_GUITARS), song.guitar())]),
-        (0.9 if loud else 0.0, [given_to(pick(rng, (29, 30)), song.guitar(power_chords=rng.random() < 0.6))]),
+        (
+            0.9 if loud else 0.0,
+            [given_to(pick(rng, gm.DISTORTED_GUITARS), song.guitar(power_chords=rng.random() < 0.6))],
+        ),
         (0.15, [given_to(pick(rng, _PADS), song.block_chords(True))]),
-        (0.2, [given_to(pick(rng, (27, 29, 30, 30, 66, 81, 40)), song.melody(57, 80))]),
+        (0.2, [given_to(pick(rng, _SONG_SOLOISTS), song.melody(57, 80))]),
         (0.05, _horn_section(song, rng)),
     )
 
@@ -56,12 +71,12 @@ def film_score(song: Song, rng: Generator) -> Parts:
     tune = song.melody(*pick(rng, ((60, 84), (67, 91), (50, 72))))
     return _present(
         rng,
-        (0.8, [given_to(pick(rng, (48, 48, 48, 49, 44, 50)), song.block_chords(rng.random() < 0.75))]),
-        (0.9, _doubled(tune, (0, 0, 0, 9, 10, 11, 40, 48, 48, 56, 60, 68, 71, 73, 73, 75), rng)),
-        (0.7, [given_to(pick(rng, (0, 0, 0, 0, 46, 46, 45, 48, 8, 12, 24, 6)), song.arpeggios())]),
-        (0.6, [given_to(pick(rng, (43, 42, 48, 45, 0, 58, 70, 32, 33, 38)), song.bass())]),
-        (0.35, [given_to(pick(rng, (52, 52, 53, 60, 61, 19, 89, 91)), song.block_chords(True))]),
-        (0.2, [given_to(0, song.block_chords(False))]),
+        (0.8, [given_to(pick(rng, _FILM_STRINGS), song.block_chords(rng.random() < 0.75))]),
+        (0.9, _doubled(tune, _FILM_TUNES, rng)),
+        (0.7, [given_to(pick(rng, _FILM_ARPEGGIOS), song.arpeggios())]),
+        (0.6, [given_to(pick(rng, _FILM_BASSES), song.bass())]),
+        (0.35, [given_to(pick(rng, _FILM_PADS), song.block_chords(True))]),
+        (0.2, [given_to(gm.PIANO, song.block_chords(False))]),
     )
 
 
@@ -69,11 +84,11 @@ def synthesisers(song: Song, rng: Generator) -> Parts:
     """Electronic pop, whose bright chords hide a kit's snare and hi-hat."""
     return _present(
         rng,
-        (0.9, [given_to(pick(rng, (38, 39)), song.bass())]),
-        (0.8, [given_to(pick(rng, (50, 51, 62, 88, 89, 90, 90, 94, 95)), song.block_chords(True))]),
-        (0.6, [given_to(pick(rng, (62, 63, 81, 90, 5)), song.block_chords(False))]),
-        (0.5, [given_to(pick(rng, (80, 81, 82, 84)), song.arpeggios())]),
-        (0.4, [given_to(pick(rng, (80, 81, 82, 83)), song.melody(60, 84))]),
+        (0.9, [given_to(pick(rng, gm.SYNTH_BASSES), song.bass())]),
+        (0.8, [given_to(pick(rng, _SYNTH_PADS), song.block_chords(True))]),
+        (0.6, [given_to(pick(rng, _SYNTH_STABS), song.block_chords(False))]),
+        (0.5, [given_to(pick(rng, _SYNTH_ARPEGGIOS), song.arpeggios())]),
+        (0.4, [given_to(pick(rng, _SYNTH_LEADS), song.melody(60, 84))]),
         (0.3, [given_to(SINGING_VOICE, sung_line(song, rng))]),
     )
 

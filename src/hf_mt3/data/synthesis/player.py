@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.dsp import (
     CONTROL_RATE,
     RATE,
@@ -25,6 +26,7 @@ from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note
 
 _SAMPLER_CHANCE = 0.25
+_BENT_GUITARS = (gm.STEEL_GUITAR, gm.JAZZ_GUITAR, gm.CLEAN_GUITAR, *gm.DISTORTED_GUITARS)
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,17 @@ def draw_style(program: int, rng: Generator) -> PlayingStyle:
 
 def _players_style(program: int, rng: Generator) -> PlayingStyle:
     family, size = class_name(program), pick(rng, (0, 0, 0, -1, 1, -2, 2, -3, 3))
-    if family in ("piano", "chromatic_percussion") or program in (45, 46, 47):
+    if family in ("piano", "chromatic_percussion") or program in gm.PLUCKED_OR_STRUCK_STRINGS:
         return PlayingStyle(False, log_uniform(rng, 0.02, 0.09 if family == "piano" else 0.3), size, intonation=0.015)
     if family in ("guitar", "bass", "other"):
         vibrato, slur = pick(rng, (0, 0, 0.15)) * rng.random(), pick(rng, (0, 0.1, 0.25))
-        sustains, release = program in (29, 30, 38, 39), log_uniform(rng, 0.01, 0.06)
-        bend = pick(rng, (0, 0, 0.2, 0.6)) * (program in (25, 26, 27, 29, 30))
+        sustains, release = program in gm.DISTORTED_GUITARS + gm.SYNTH_BASSES, log_uniform(rng, 0.01, 0.06)
+        bend = pick(rng, (0, 0, 0.2, 0.6)) * (program in _BENT_GUITARS)
         return PlayingStyle(sustains, release, size, intonation=0.05, vibrato=vibrato, slur=slur, glide=0.02, bend=bend)
     if family in ("organ", "synth_lead"):
         style = PlayingStyle(True, log_uniform(rng, 0.01, 0.08), size, vibrato=pick(rng, (0, 0, 0.2)) * rng.random())
         return _extravagant(style, rng) if family == "synth_lead" and rng.random() < 0.6 else style
-    if family == "synth_pad" or program in range(48, 56):
+    if family == "synth_pad" or program in (*gm.SECTIONS, gm.ORCHESTRA_HIT):
         return PlayingStyle(
             True, log_uniform(rng, 0.04, 0.25), size, 0.02, swell=rng.uniform(0, 0.2), slur=pick(rng, (0, 0.5))
         )
@@ -81,7 +83,7 @@ def _players_style(program: int, rng: Generator) -> PlayingStyle:
         vibrato=rng.uniform(0, 0.35) if family == "strings" else pick(rng, (0, 0.2)) * rng.random(),
         swell=rng.uniform(0.05, 0.35),
         slur=rng.uniform(0.1, 0.9),
-        glide=rng.uniform(0, 0.05) if family == "strings" or program == 57 else 0.008,
+        glide=rng.uniform(0, 0.05) if family == "strings" or program == gm.TROMBONE else 0.008,
         tremolo=rng.uniform(0, 0.6) if family == "pipe" else pick(rng, (0, 0.3)) * rng.random(),
     )
     return _extravagant(style, rng) if rng.random() < 0.12 else style

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import jv
 
+from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.dsp import (
     RATE,
     SAMPLE_RATE,
@@ -25,6 +26,15 @@ from hf_mt3.music.instruments import class_name
 
 _BLOCK = 256
 _TIME = (np.arange(441) * _BLOCK / SAMPLE_RATE)[:, None]
+"""The seconds at which a note's partials get their amplitudes."""
+_MIDDLE_C_HZ = 260
+_SOFT_FORCE, _LOUD_FORCE, _LOUD_VELOCITY = 0.3, 0.8, 75
+"""An invented instrument has two dynamic layers."""
+_TILTS = {"strings": (0.7, 1.3), "brass": (-0.5, 0.4), "reed": (-0.2, 1.0), "pipe": (1.3, 3.0)}
+"""The range of the power by which a source's harmonics fall with their number."""
+_CUTOFFS_HZ = {gm.TROMBONE: (500, 1200), gm.TUBA: (250, 600), gm.HORN: (400, 900), gm.BASSOON: (450, 900)}
+_USUAL_CUTOFFS_HZ = (1200, 4000)
+_WEAK_FUNDAMENTAL = (gm.VIOLIN, gm.OBOE, gm.ENGLISH_HORN, gm.BASSOON)
 
 Spectrum = Callable[[float, float], tuple[np.ndarray, np.ndarray]]
 """A fundamental in Hz and a force from 0 to 1, to the partials' frequencies [K] and amplitudes [time, K]."""
@@ -32,25 +42,25 @@ Spectrum = Callable[[float, float], tuple[np.ndarray, np.ndarray]]
 
 def invent_timbre(program: int, rng: Generator) -> Timbre:
     family = class_name(program)
-    if program in (4, 5) or family in ("chromatic_percussion", "other"):
+    if program in gm.ELECTRIC_PIANOS or family in ("chromatic_percussion", "other"):
         spectrum = _frequency_modulation(rng, bell=family != "piano")
-    elif program in (38, 39) and rng.random() < 0.7:
+    elif program in gm.SYNTH_BASSES and rng.random() < 0.7:
         spectrum = _sub_bass(rng)
-    elif program in (38, 39) or family in ("synth_lead", "synth_pad"):
+    elif program in gm.SYNTH_BASSES or family in ("synth_lead", "synth_pad"):
         spectrum = _subtractive(rng, slow=family == "synth_pad")
-    elif family in ("piano", "guitar", "bass") or program in (45, 46, 47):
+    elif family in ("piano", "guitar", "bass") or program in gm.PLUCKED_OR_STRUCK_STRINGS:
         spectrum = _string(rng, family)
     else:
         spectrum = _drawbars(rng) if family == "organ" else _blown_or_bowed(rng, program)
 
-    blown = family in ("reed", "pipe", "brass") or program in range(40, 45)
+    blown = family in ("reed", "pipe", "brass") or program in range(gm.VIOLIN, gm.PIZZICATO)
     hiss = filtered(
         noise(rng, len(_TIME) * _BLOCK), band(400, rng.uniform(1500, 5000)), _BELOW_NYQUIST, rate=SAMPLE_RATE
     )
     hiss *= blown * log_uniform(rng, 0.003, 0.1 if family == "pipe" else 0.04) / rms(hiss)
     knock = filtered(noise(rng, 4096), band(60, log_uniform(rng, 300, 4000), 1), _BELOW_NYQUIST, rate=SAMPLE_RATE)
     knock *= log_uniform(rng, 0.03, 0.2 if blown else 0.7) / rms(knock)
-    knock *= (program not in (38, 39)) * np.exp(-np.arange(len(knock)) / rng.uniform(150, 900))
+    knock *= (program not in gm.SYNTH_BASSES) * np.exp(-np.arange(len(knock)) / rng.uniform(150, 900))
 
     @cache
     def sample(pitch: int, force: float) -> Sample:
@@ -59,7 +69,7 @@ def invent_timbre(program: int, rng: Generator) -> Timbre:
         waveform[: len(knock)] += knock
         return Sample(waveform, pitch)
 
-    return lambda pitch, velocity: sample(min(pitch, 115), 0.3 if velocity < 75 else 0.8)
+    return lambda pitch, velocity: sample(min(pitch, 115), _SOFT_FORCE if velocity < _LOUD_VELOCITY else _LOUD_FORCE)
 
 
 _BELOW_NYQUIST = band(1, 0.42 * RATE, 12)
@@ -86,7 +96,11 @@ def _harmonics(fundamental: float) -> np.ndarray:
 
 
 def _string(rng: Generator, family: str) -> Spectrum:
-    """Struck or plucked: stiff, excited at one point, heard through a body, with high partials dying first."""
+    """Struck or plucked: stiff, excited at one point, heard through a body, with high partials dying first.
+
+    `stiffness` is the inharmonicity coefficient at middle C, `place` a share of the string's length, and `brightness` a
+    cutoff in Hz. `decay` and `damping` are rates per second, of a note at 200 Hz and of a partial at 1 kHz.
+    """
     piano = family == "piano"
     stiffness = log_uniform(rng, 2e-4, 6e-4) if piano else log_uniform(rng, 5e-6, 1e-4)
     place = rng.uniform(0.1, 0.14) if piano else rng.uniform(0.08, 0.35)
@@ -100,12 +114,12 @@ def _string(rng: Generator, family: str) -> Spectrum:
 
     def spectrum(fundamental: float, force: float) -> tuple[np.ndarray, np.ndarray]:
         k = _harmonics(fundamental)
-        stretch = stiffness * max(0.4, fundamental / 260) ** 1.4
+        stretch = stiffness * max(0.4, fundamental / _MIDDLE_C_HZ) ** 1.4
         hz = fundamental * k * np.sqrt((1 + stretch * k**2) / (1 + stretch))
         level = (
             (np.abs(np.sin(np.pi * k * place * rng.uniform(0.85, 1.15))) + 0.05) / k**tilt * body(hz) * radiation(hz)
         )
-        level /= 1 + (hz / (brightness * (0.5 + force) * (fundamental / 260) ** (0.5 * piano))) ** 2
+        level /= 1 + (hz / (brightness * (0.5 + force) * (fundamental / _MIDDLE_C_HZ) ** (0.5 * piano))) ** 2
         rate = (decay * (fundamental / 200) ** 0.5 + damping * (hz / 1000) ** 1.3) * rng.lognormal(0, 0.3, len(k))
         # Two planes of vibration, or several strings, give a quick decay and a slow, beating one.
         beating = np.cos(np.pi * _TIME * rng.uniform(0, 1.5, len(k)) * np.sqrt(k) * (1 if piano else 0.3))
@@ -118,12 +132,9 @@ def _blown_or_bowed(rng: Generator, program: int) -> Spectrum:
     """A steady source behind fixed resonances; partials arrive one after another and never stand quite still."""
     family = class_name(program)
     bowed = family == "strings"
-    tilt = rng.uniform(*{"strings": (0.7, 1.3), "brass": (-0.5, 0.4), "reed": (-0.2, 1.0), "pipe": (1.3, 3.0)}[family])
-    cutoff = log_uniform(
-        rng, *{57: (500, 1200), 58: (250, 600), 60: (400, 900), 70: (450, 900)}.get(program, (1200, 4000))
-    )
-    even = rng.uniform(0.03, 0.25) if program == 71 else 1.0  # A clarinet is a closed pipe.
-    lowest = rng.uniform(200, 450) if program in (40, 68, 69, 70) else rng.uniform(60, 200)
+    tilt, cutoff = rng.uniform(*_TILTS[family]), log_uniform(rng, *_CUTOFFS_HZ.get(program, _USUAL_CUTOFFS_HZ))
+    even = rng.uniform(0.03, 0.25) if program == gm.CLARINET else 1.0  # A clarinet is a closed pipe.
+    lowest = rng.uniform(200, 450) if program in _WEAK_FUNDAMENTAL else rng.uniform(60, 200)
     body = random_response(rng, rng.uniform(4, 7), 12) if bowed else random_response(rng, rng.uniform(2, 6), 3)
     attack, unrest = log_uniform(rng, 0.015, 0.1 if bowed else 0.05), rng.uniform(0.03, 0.25 if bowed else 0.15)
 
@@ -148,6 +159,7 @@ def _sub_bass(rng: Generator) -> Spectrum:
 
 
 def _drawbars(rng: Generator) -> Spectrum:
+    """A tonewheel organ with a random registration, and perhaps a tremolo of 1 to 7 Hz."""
     ratios = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16])
     level = np.append(1, rng.random(9) ** 2 / ratios[1:] ** rng.uniform(0, 0.7))
     tremolo = 1 + pick(rng, (0, 0.3)) * rng.random() * np.sin(
@@ -157,6 +169,7 @@ def _drawbars(rng: Generator) -> Spectrum:
 
 
 def _frequency_modulation(rng: Generator, bell: bool) -> Spectrum:
+    """An FM piano or bell. `ratio` is the modulator's to the carrier; `softening` and `decay` are rates per second."""
     ratio = pick(rng, (3, 4, 3.5, 5, 9) if bell else (1, 1, 1, 2))
     depth, softening, decay = rng.uniform(0.5, 3), log_uniform(rng, 0.5, 8), log_uniform(rng, 0.7, 5 if bell else 2)
     orders = np.arange(0, 7)
@@ -171,6 +184,7 @@ def _frequency_modulation(rng: Generator, bell: bool) -> Spectrum:
 
 
 def _subtractive(rng: Generator, slow: bool) -> Spectrum:
+    """Two detuned sawtooths, or pulses of a `width`, behind a filter whose `cutoff` is counted in harmonics."""
     width, detune = (
         pick(rng, (None, None, 0.5, rng.uniform(0.1, 0.4))),
         pick(rng, (0, 1, 1)) * rng.uniform(0.001, 0.006),

@@ -64,7 +64,12 @@ def sing(singer: "Singer", notes: list[Note], tuning: float, length: int) -> np.
 
 
 class Singer:
-    """Newly drawn, for notes around the pitch `register`."""
+    """A singer who is newly drawn, for notes around the pitch `register`.
+
+    `vibrato` and `intonation` are in semitones, `vibrato_rate` in Hz, and `agility` is the seconds that a glide takes.
+    `scoops` and `melisma` are chances for each note. `tract` scales the formants, and `tilt` is the power by which
+    harmonics fall. `breathiness` and `roughness` are shares of the amplitude.
+    """
 
     def __init__(self, register: float, rng: Generator) -> None:
         self.rng = rng

@@ -1,0 +1,33 @@
+"""The General MIDI programs and drum keys that the synthesis treats in a way of their own."""
+
+PIANO, VIBRAPHONE, MARIMBA = 0, 11, 12
+DRAWBAR_ORGAN, ROCK_ORGAN, CHURCH_ORGAN = 16, 18, 19
+STEEL_GUITAR, JAZZ_GUITAR, CLEAN_GUITAR, MUTED_GUITAR, FINGERED_BASS, PICKED_BASS, SYNTH_BASS = (
+    25,
+    26,
+    27,
+    28,
+    33,
+    34,
+    38,
+)
+VIOLIN, PIZZICATO, HARP, TIMPANI, STRING_ENSEMBLE, ORCHESTRA_HIT = 40, 45, 46, 47, 48, 55
+TROMBONE, TUBA, HORN = 57, 58, 60
+OBOE, ENGLISH_HORN, BASSOON, CLARINET, FLUTE = 68, 69, 70, 71, 73
+
+ELECTRIC_PIANOS = (4, 5)
+ELECTRIC_ORGANS = (16, 17, 18)
+DISTORTED_GUITARS = (29, 30)
+SYNTH_BASSES = (38, 39)
+BOWED_SOLOISTS = (40, 41, 42, 43)
+PLUCKED_OR_STRUCK_STRINGS = (PIZZICATO, HARP, TIMPANI)
+"""General MIDI counts the timpani among the strings."""
+SECTIONS = range(48, 55)
+"""String ensembles and choirs."""
+CHOIRS = (52, 53)
+PLAIN_LEADS = (80, 81)
+"""The square wave and the sawtooth."""
+LEADS_AND_PADS = range(80, 96)
+
+SIDE_STICK, LOWEST_TOM, CLOSED_HI_HAT, PEDAL_HI_HAT, OPEN_HI_HAT = 37, 41, 42, 44, 46
+RIDES = (51, 53, 59)
