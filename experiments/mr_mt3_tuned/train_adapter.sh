@@ -4,7 +4,7 @@
 #
 #   experiments/mr_mt3_tuned/train_adapter.sh MIDI_FOLDER VIOLIN_FOLDER [MT3_FOLDER]
 #
-# It needs what experiments/bundled_model/train_bundled_model.sh needs.
+# It needs what experiments/bundled_model/train.sh needs.
 set -euo pipefail
 midi=${1:?give a folder of MIDI files}
 violin=${2:?give a folder of labelled violin recordings}

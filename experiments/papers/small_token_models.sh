@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Trains small token models from scratch on simple music, and scores them on pieces that they have not heard.
+# YPTF gets a learnt table of positions, since it learns slowly with the published rotary ones, which turn only the queries.
 set -euo pipefail
 here=$(dirname "$0")
 [ -d duets-unseen ] || {
