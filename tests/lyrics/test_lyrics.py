@@ -61,6 +61,18 @@ def test_whisper_hears_every_sung_note_of_a_long_song_and_no_interlude():
     assert on_sung_notes([(9.0, 10.6, "sung"), (95.0, 96.0, "invented")], melody) == [(10, 10.6, "sung")]
 
 
+def test_whisper_is_loaded_on_the_device_that_was_chosen(cli, tmp_path, monkeypatch):
+    devices = []
+
+    def absent(task, model, device):
+        devices.append(device)
+        raise OSError
+
+    monkeypatch.setattr("transformers.pipeline", absent)
+    assert cli("transcribe", DEMO, "--lyrics", "--device", "cpu", "-o", tmp_path / "a.json")[0] == 1
+    assert devices == ["cpu"]
+
+
 def test_offline_error_says_which_model_to_fetch(cli, tmp_path):
     status, _, error = cli("transcribe", DEMO, "--lyrics", "-o", tmp_path / "a.json")
     assert status == 1 and "hf download openai/whisper-small" in error and not (tmp_path / "a.json").exists()

@@ -51,11 +51,6 @@ def magnitudes_of(features: np.ndarray, loudness: np.ndarray) -> np.ndarray:
     return np.expm1(features / _SCALE) * loudness / _GAIN
 
 
-def with_gain(features: np.ndarray, decibels: np.ndarray) -> np.ndarray:
-    """The features of a sound that is so much louder in each bin, at the same loudness."""
-    return _SCALE * np.log(1 + (np.exp(features / _SCALE) - 1) * 10 ** (decibels / 20))
-
-
 def harmonic_bins(harmonics: Sequence[float]) -> np.ndarray:
     """The bins around these multiples of a pitch, counted from its own first bin."""
     centres = np.round(12 * BINS_PER_SEMITONE * np.log2(harmonics)).astype(int)

@@ -15,7 +15,7 @@ from hf_mt3.transcriber.transcriber import Transcriber
 from hf_mt3.transcription.transcription import Transcription
 
 MAX_MINUTES = 30
-NOTE_ENDINGS = (".json", ".csv", *MIDI_ENDINGS, *MUSICXML_ENDINGS)
+OPENED_ENDINGS = (".json", ".csv", *MIDI_ENDINGS, *MUSICXML_ENDINGS)
 _PUBLISHED = ("mt3", "mr-mt3", "mr-mt3-tuned", "yourmt3")
 _PLAYBACK_RATE = 32_000
 
@@ -43,7 +43,7 @@ def opened(
     files: Mapping[Path, str], model: Callable[[], Transcriber], options: dict[str, Any], report: Report
 ) -> Take:
     """`files` has each one's own name: a recording, a file of notes, or one of each."""
-    notes = [path for path in files if path.suffix in NOTE_ENDINGS]
+    notes = [path for path in files if path.suffix in OPENED_ENDINGS]
     sounds = [path for path in files if path not in notes]
     if not files or len(notes) > 1 or len(sounds) > 1:
         raise InputError("Choose a recording, a file of notes, or one of each.")

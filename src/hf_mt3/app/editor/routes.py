@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from hf_mt3.app.editor.changes import CHANGES
 from hf_mt3.app.editor.desk import Desk
-from hf_mt3.app.editor.opening import MAX_MINUTES, NOTE_ENDINGS, Models, Report, opened
+from hf_mt3.app.editor.opening import MAX_MINUTES, OPENED_ENDINGS, Models, Report, opened
 from hf_mt3.app.editor.take import Take
 from hf_mt3.app.editor.view import view_of
 from hf_mt3.bundled import DEMO
@@ -169,7 +169,7 @@ def _guard(app: FastAPI, hosts: list[str]) -> None:
 def _stored(upload: UploadFile, path: Path) -> tuple[Path, str]:
     """Saves an upload. Of the visitor's name for it, only a known ending goes into the path."""
     name = upload.filename or "recording"
-    path = path.with_suffix(next((it for it in NOTE_ENDINGS if name.lower().endswith(it)), ".audio"))
+    path = path.with_suffix(next((it for it in OPENED_ENDINGS if name.lower().endswith(it)), ".audio"))
     with path.open("wb") as file:
         shutil.copyfileobj(upload.file, file)
     return path, name

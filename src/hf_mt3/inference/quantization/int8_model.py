@@ -1,4 +1,10 @@
-"""Which layers of a token model get how many bits at precision `int8`."""
+"""Which layers of a token model get how many bits at precision `int8`.
+
+The decoder's weights and its KV cache have 8 bits. Its layers' inputs have 16, as do the output layer's weights,
+since 8 bits there would add much error. A T5 encoder's feed-forward blocks and the projections of the context have 8
+bits on both sides, after a Hadamard rotation. Without bfloat16, its attention's projections have 16. Each row has its
+own scale, so its neighbours in a batch do not change it.
+"""
 
 from typing import Any
 

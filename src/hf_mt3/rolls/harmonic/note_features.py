@@ -7,7 +7,7 @@ import numpy as np
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA, magnitudes_of
 from hf_mt3.music.instruments import CLASS_PROGRAMS
-from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, FIRST_BINS, NUM_CHANNELS, STACK_BINS, STACK_SIZE, is_drum
+from hf_mt3.rolls.harmonic.layout import FIRST_BINS, NUM_CHANNELS, STACK_BINS, STACK_SIZE, is_drum
 from hf_mt3.rolls.note_tracking import NoteCandidate
 from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
@@ -37,15 +37,10 @@ def _channel_bins() -> np.ndarray:
 
 
 _CHANNEL_BINS = _channel_bins()
-_OUTLINE_CENTRES = np.arange(_OUTLINE_BINS // 2, NUM_BINS, _OUTLINE_BINS)
-PATCH_BINS = np.hstack(
-    [*2 * [_CHANNEL_BINS.repeat(len(SPECTRA), axis=1)], np.tile(_OUTLINE_CENTRES, (ALL_CHANNELS, 1))]
-)
-"""[channels, spectral features]: the bin that each of a patch's first features comes from."""
 PATCH_SECTIONS = {
     "harmonics": STACK_SIZE,
     "earlier_harmonics": STACK_SIZE,
-    "outline": len(_OUTLINE_CENTRES),
+    "outline": NUM_BINS // _OUTLINE_BINS,
     "rolls": len(_NEIGHBOURS) + 2 + _VELOCITY_AND_CLASSES,
 }
 """The sizes of what each of a patch's frames holds. After these come the pitch network's hidden states."""
