@@ -24,6 +24,6 @@ fi
 
 # Without these, glibc returns every large activation to the system, and a fifth of each step goes on page faults.
 export MALLOC_MMAP_THRESHOLD_=2000000000 MALLOC_TRIM_THRESHOLD_=4000000000
-# One process for each GPU, or else for each core.
-torchrun --standalone --nproc-per-node auto "$here/../../examples/train.py" --recipe harmonic --workers 1 \
+# One process for each GPU, or else for each core, unless PROCESSES says otherwise.
+torchrun --standalone --nproc-per-node "${PROCESSES:-auto}" "$here/../../examples/train.py" --recipe harmonic --workers 1 \
   --data "$work/midi" --sounds "$work/sounds/train" --validation_data "$work/validation" --output_dir "$work/harmonic" "$@"

@@ -1,3 +1,4 @@
+import mido
 import numpy as np
 import pretty_midi
 import pytest
@@ -135,6 +136,27 @@ def test_metre_model_trains_in_the_one_loop(tmp_path, capsys):
     )
     _, first, last = (float(line.split("loss ")[1].split(",")[0]) for line in capsys.readouterr().out.splitlines())
     assert last < first and hf_mt3.MetreModel.from_pretrained(tmp_path / "out")
+
+
+def test_files_without_a_time_signature_teach_no_bars(tmp_path):
+    Transcription.from_notes(waltz()).save(tmp_path / "a.mid")
+    song = mido.MidiFile(tmp_path / "a.mid")
+    for track in song.tracks:
+        track[:] = [mido.MetaMessage("text", time=it.time) if it.type == "time_signature" else it for it in track]
+    song.save(tmp_path / "a.mid")
+    with pytest.raises(InputError, match="time signature"):
+        hf_mt3.train("metre", data=tmp_path, output_dir=tmp_path / "out", max_steps=1)
+
+
+def test_metre_model_learns_chords_from_the_charts_beside_its_files(tmp_path):
+    notes = [Note(beat / 2, beat / 2 + 0.45, pitch) for beat in range(48) for pitch in (48, 52, 55)]
+    bars = {"tempo": 120, "time_signature": "4/4", "first_downbeat": 0}
+    Transcription.from_notes(notes, **bars).save(tmp_path / "scores" / "a.mid")
+    (tmp_path / "scores" / "a.chords").write_text("0 24 A:dim7\n")
+    settings = {"max_steps": 25, "batch_size": 2, "warmup_steps": 0, "learning_rate": 0.02, "ema_decay": 0}
+    config = ["chord_size=18", "num_hidden_layers=1"]
+    folder = hf_mt3.train("metre", data=tmp_path / "scores", output_dir=tmp_path / "out", config=config, **settings)
+    assert [label for *_, label in Transcription.from_notes(notes, metre_model=folder, **bars)["chords"]] == ["A:dim7"]
 
 
 def test_a_steady_beat_stays_put_through_a_pushed_passage():

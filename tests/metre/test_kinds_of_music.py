@@ -56,6 +56,43 @@ def test_key_of_a_short_tune_has_no_accidental_that_the_notes_contradict(pitches
     assert Transcription.from_notes(Note(i / 2, i / 2 + 0.5, it) for i, it in enumerate(pitches))["key"] == key
 
 
+def strummed(time, root, length):
+    return [Note(time + 0.012 * i, time + length, root + it, 70, 25) for i, it in enumerate((0, 7, 12, 16, 19, 24))]
+
+
+def band_in(beats, tempo, strums, bass, drums):
+    """Sixteen bars from 1 s on. The patterns are in beats."""
+    notes, beat = [], 60 / tempo
+    for bar, root in enumerate((43, 43, 48, 43, 45, 50, 43, 50) * 2):
+        line = 1 + bar * beats * beat
+        notes += [it for at in strums for it in strummed(line + at * beat, root, 0.7 * beat)]
+        notes += [Note(line + at * beat, line + (at + 0.9) * beat, root - 12 + up, 90, 32) for at, up in bass]
+        notes += [Note(line + at * beat, line + at * beat + 0.1, key, 80, is_drum=True) for at, key in drums]
+    return notes
+
+
+SWUNG_RIDE = [(at, 51) for at in (0, 1, 5 / 3, 2, 3, 11 / 3)] + [(1, 44), (3, 44)]
+BOSSA_DRUMS = (
+    [(at / 2, 42) for at in range(8)] + [(at, 36) for at in (0, 1.5, 2, 3.5)] + [(at, 37) for at in (0, 1.5, 3)]
+)
+
+
+@pytest.mark.parametrize(
+    ("beats", "tempo", "strums", "bass", "drums"),
+    [
+        (3, 126, (1, 2), [(0, 0)], [(0, 36), (1, 42), (2, 42)]),
+        (4, 140, (0, 1, 2, 3), [(0, 0), (1, 4), (2, 7), (3, 9)], SWUNG_RIDE),
+        (4, 128, (0, 1.5, 2.5), [(0, 0), (1.5, 7), (2, 7), (3.5, 0)], BOSSA_DRUMS),
+        (4, 104, (0, 1.5, 3), [(0, 0), (1.5, 0), (3, 7)], []),
+    ],
+    ids=["country waltz", "swing", "bossa nova", "three, three and two"],
+)
+def test_backing_band_has_its_tempo_and_its_bars(beats, tempo, strums, bass, drums):
+    result = Transcription.from_notes(band_in(beats, tempo, strums, bass, drums))
+    assert (result["tempo"], result["time_signature"]) == (pytest.approx(tempo, rel=0.01), f"{beats}/4")
+    assert result["downbeats"][:16] == pytest.approx(1 + np.arange(16) * beats * 60 / tempo, abs=0.05)
+
+
 def test_change_of_key_is_found_at_its_bar():
     higher = [replace(note, pitch=note.pitch + 1).moved(36) for note in waltz()]
     assert Transcription.from_notes(waltz() + higher)["keys"] == [

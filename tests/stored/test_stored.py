@@ -87,6 +87,12 @@ def test_metre_folder_gives_the_logits_that_it_gave(stored, features, logits):
     assert output.beat_logits[0, :3].tolist() == pytest.approx(logits, abs=1e-4)
 
 
+def test_metre_folder_without_a_chord_network_still_gives_chords():
+    notes = [Note(beat / 2, beat / 2 + 0.45, pitch) for beat in range(16) for pitch in (45, 57, 60, 64)]
+    result = Transcription.from_notes(notes, tempo=120, metre_model=FORMAT_2 / "metre")
+    assert [label for *_, label in result["chords"]] == ["A:min"]
+
+
 def test_training_goes_on_from_the_checkpoint(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(FORMAT_1, tmp_path / "copy"))
     stored = json.loads(Path("run/checkpoint-1/training_state.json").read_text())["recipe"]

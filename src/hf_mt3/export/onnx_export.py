@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from hf_mt3.audio.harmonic_spectra import NUM_BINS, SPECTRA
 from hf_mt3.errors import InputError, require
 from hf_mt3.files import StrPath, atomic_file
+from hf_mt3.metre.chord_features import NUM_CHORD_FEATURES
 from hf_mt3.metre.features import NUM_KEY_FEATURES
 from hf_mt3.models.harmonic.modeling_harmonic import HarmonicModel
 from hf_mt3.models.harmonic.networks import candidate_probabilities
@@ -45,16 +46,22 @@ class _MetreGraph(nn.Module):
     def __init__(self, model: MetreModel) -> None:
         super().__init__()
         self.model = model
-        self.outputs = ("beat_logits", "downbeat_logits", "periods", "metres", "key_logits", "manners")
+        self.outputs = ["beat_logits", "downbeat_logits", "periods", "metres", "key_logits", "manners"]
         self.axes = {name: {1: "events"} for name in ("input_features", *self.outputs) if name != "key_logits"}
         self.inputs = {
             "input_features": torch.zeros(1, 9, model.projection.in_features),
             "key_features": torch.zeros(1, 12, NUM_KEY_FEATURES),
         }
+        if model.chords:
+            self.inputs["chord_features"] = torch.zeros(1, 7, 12, NUM_CHORD_FEATURES)
+            self.outputs += ["chords", "basses"]
+            self.axes |= {name: {1: "beats"} for name in ("chord_features", "chords", "basses")}
 
-    def forward(self, input_features: Tensor, key_features: Tensor) -> tuple[Tensor, ...]:
-        beats, downbeats, periods, metres, keys, styles = self.model(input_features, key_features).to_tuple()
-        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys, styles.sigmoid()
+    def forward(self, input_features: Tensor, key_features: Tensor, *chord_features: Tensor) -> tuple[Tensor, ...]:
+        outputs = self.model(input_features, key_features, **dict(zip(["chord_features"], chord_features)))
+        beats, downbeats, periods, metres, keys, styles, *of_chords = outputs.to_tuple()
+        of_chords = [logits.log_softmax(-1) for logits in of_chords]
+        return beats, downbeats, periods.softmax(-1), metres.softmax(-1), keys, styles.sigmoid(), *of_chords
 
 
 def export_model(model: Any, path: StrPath, int8: bool = False) -> None:

@@ -1,80 +1,100 @@
-"""What sounds on each beat, as chord recognition reads it."""
+"""What the chord network reads on each beat, and the chords that it chooses between."""
 
-from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hf_mt3.music.grid import Grid
-from hf_mt3.music.instruments import class_name
-from hf_mt3.music.notes import Note
+from hf_mt3.metre.features import BASS, OFFSET, ONSET, OTHER, PITCH, ROLE, SUNG
+from hf_mt3.music.bars import SEMITONES_IN_FIFTH
+from hf_mt3.music.chord_symbols import ChordSymbol
 
-# A note's weight, where sounding for the whole beat is 1.
-_STRUCK_BONUS, _SUNG_WEIGHT, _HIGH_WEIGHT, _PASSING_WEIGHT = 0.3, 0.5, 0.3, 0.25
-_LOWEST_CHORD = 45
-"""High notes count less. Their height is taken from the bass, or from this pitch if the bass is lower."""
-_BASS_SEMITONES, _HIGHEST_BASS = 3.0, 63
+CHORD_QUALITIES = (
+    "maj",
+    "min",
+    "7",
+    "maj7",
+    "min7",
+    "maj6",
+    "min6",
+    "sus4",
+    "sus2",
+    "dim",
+    "hdim7",
+    "dim7",
+    "aug",
+    "5",
+)
+"""In Harte's shorthand. A chord's index is its root's pitch class times their number, plus its quality's place."""
+NUM_CHORD_FEATURES = 15
+
 _EARLY = 0.12
 """Of a beat. A note that starts so little before it belongs to it."""
-_LONGEST_NOTE = 16
+_SHORTEST_NOTE, _LONGEST_NOTE = 0.2, 16
 """In beats."""
+_LOW_PITCH, _HIGH_PITCH = 52, 74
+_BASS_SEMITONES = 3.0
+"""A note that lies so far above the lowest counts as a third of a bass note."""
+_KEY_BEATS = 33
+"""The pitch classes of so many beats around each one show the key."""
 
 
 class BeatFeatures(NamedTuple):
-    first: int
-    """The number of the first beat."""
+    inputs: np.ndarray
+    """[beats, 12 pitch classes, NUM_CHORD_FEATURES], for the network."""
     chroma: np.ndarray
-    """[beats, 12]: each pitch class's weight."""
-    bass: np.ndarray
-    """[beats, 12]: its share of the lowest notes."""
+    """[beats, 12]: how long each pitch class sounds."""
     voices: np.ndarray
     """[beats]: the mean number of notes that sound."""
-    struck: np.ndarray
-    """[beats, 12]: the chroma of the notes that are struck together with another."""
 
 
-def beat_features(tracks: Iterable[list[Note]], grid: Grid) -> BeatFeatures:
-    table = np.concatenate([_weighted(played, grid) for played in tracks])
-    first = int(np.floor(table[:, 0].min() + _EARLY))
-    return BeatFeatures(first, *_by_beat(table[:, :2] - first, table[:, 2].astype(int), *table[:, 3:].T))
+@cache
+def semitones_of(quality: str) -> tuple[int, ...]:
+    """The semitones from the root up to each note of a chord, the root's own included."""
+    return tuple(SEMITONES_IN_FIFTH * tone % 12 for tone in ChordSymbol(0, quality).tones)
 
 
-def _weighted(played: list[Note], grid: Grid) -> np.ndarray:
-    """[notes, 5]: one track's starts and ends in beats, pitches, weights, and whether each is struck with another."""
-    spans, pitches = grid.position(np.array([(n.onset, n.offset) for n in played])), np.array([n.pitch for n in played])
-    family, weights = class_name(played[0].program), np.ones(len(played))
-    gaps = np.diff(spans[:, 0], prepend=-np.inf, append=np.inf)
-    if family == "singing":
-        weights *= _SUNG_WEIGHT
-    elif family == "bass" and grid.downbeats:  # A note that a walking line only passes through says little.
-        moves = np.diff(pitches, prepend=-1, append=-1) % 12 > 0
-        on_bar_line = np.isin(np.floor(spans[:, 0] + 0.5 + _EARLY), grid.downbeats)  # Or pushed by an eighth.
-        weights[moves[:-1] & moves[1:] & (gaps[1:] < 1 + _EARLY) & ~on_bar_line] = _PASSING_WEIGHT
-    return np.column_stack([spans, pitches, weights, np.minimum(gaps[:-1], gaps[1:]) < _EARLY])
+def first_beat(table: np.ndarray) -> int:
+    """The beat that the first note of a table belongs to."""
+    return int(np.floor(table[0, ONSET] + _EARLY))
 
 
-def _by_beat(
-    spans: np.ndarray, pitches: np.ndarray, weights: np.ndarray, in_chord: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    starts = np.floor(spans[:, 0] + _EARLY).astype(int)
-    counts = (np.ceil(spans[:, 1] - _EARLY) - starts).clip(1, _LONGEST_NOTE).astype(int)
+def beat_features(table: np.ndarray, bar_lines: np.ndarray) -> BeatFeatures:
+    """Describes a `note_table` of pitched notes that is timed in beats from 0. `bar_lines` may be empty."""
+    onsets = table[:, ONSET] + _EARLY
+    offsets = table[:, OFFSET].clip(onsets + _SHORTEST_NOTE, onsets + _LONGEST_NOTE)
+    counts = (np.ceil(offsets) - np.floor(onsets)).astype(int)
     # A row for each beat that each note sounds in.
-    note = np.repeat(np.arange(len(spans)), counts)
+    note = np.repeat(np.arange(len(table)), counts)
     age = np.arange(len(note)) - np.repeat(np.cumsum(counts) - counts, counts)
-    beat, pitch = starts[note] + age, pitches[note]
-    share = (np.minimum(spans[note, 1], beat + 1) - np.maximum(spans[note, 0], beat)).clip(0.05, 1)
-    weight = (share + _STRUCK_BONUS * (age == 0)) * weights[note]
+    beat, pitch, role = onsets.astype(int)[note] + age, table[note, PITCH].astype(int), table[note, ROLE]
+    size, start, end = beat.max() + 1, onsets[note] - beat, offsets[note] - beat
+    early, late = (2 * (end.clip(a, a + 0.5) - start.clip(a, a + 0.5)) for a in (0, 0.5))
+    share = (early + late) / 2
 
-    size = beat.max() + 1
-    lowest = np.full(size, 127)
-    np.minimum.at(lowest, beat, pitch)
-    nearby_lowest = np.minimum(lowest, np.append(127, lowest[:-1]))
-    depth = np.exp(-(pitch - lowest[beat]) / _BASS_SEMITONES - (lowest - nearby_lowest)[beat] / 8) * (
-        pitch <= _HIGHEST_BASS
-    )
-    weight = weight * np.interp(pitch - np.maximum(nearby_lowest[beat], _LOWEST_CHORD), (12, 30), (1, _HIGH_WEIGHT))
-    chroma, bass, struck = (
-        np.bincount(12 * beat + pitch % 12, its, 12 * size).reshape(size, 12)
-        for its in (weight, weight * depth, weight * in_chord[note])
-    )
-    return chroma, bass / (bass.sum(1, keepdims=True) + 0.3), np.bincount(beat, share, size), struck
+    def by_pitch_class(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(12 * beat + pitch % 12, weights, 12 * size).reshape(size, 12)
+
+    def depth(among: np.ndarray) -> np.ndarray:
+        lowest = np.full(size, 127)
+        np.minimum.at(lowest, beat[among], pitch[among])
+        return among * np.exp(-np.abs(pitch - lowest[beat]) / _BASS_SEMITONES)
+
+    played = table[:, ROLE] == OTHER
+    gaps, in_chord = np.diff(onsets[played], prepend=-np.inf, append=np.inf), np.zeros(len(table))
+    in_chord[played] = np.minimum(gaps[:-1], gaps[1:]) < _EARLY
+    is_bass, is_other, is_struck = role == BASS, role == OTHER, age == 0
+    views = [
+        *(is_bass * early, is_bass * late, is_other * early, is_other * late, (role == SUNG) * share),
+        *(is_other * (pitch < _LOW_PITCH) * share, is_other * (pitch >= _HIGH_PITCH) * share),
+        *(in_chord[note] * share, is_struck * (start < 2 * _EARLY), is_struck * np.log1p(end - start)),
+        *(depth(share > 0) * share, depth(start < 2 * _EARLY)),
+    ]
+    chroma = by_pitch_class(share)
+    totals, beats = np.cumsum(np.pad(np.sqrt(chroma), ((1, 0), (0, 0))), axis=0), np.arange(size)
+    around = totals[(beats + _KEY_BEATS // 2 + 1).clip(max=size)] - totals[(beats - _KEY_BEATS // 2).clip(0)]
+    places = (np.isin(beats, its)[:, None].repeat(12, 1) for its in (bar_lines, (bar_lines[:-1] + bar_lines[1:]) / 2))
+    key = around / (around.max(1, keepdims=True) + 1) - 0.4
+    inputs = np.stack([*(2 * np.log1p(by_pitch_class(view)) for view in views), key, *places], -1, dtype=np.float32)
+    sounding = (table[note, OFFSET] - beat).clip(0, 1) - (table[note, ONSET] - beat).clip(0, 1)
+    return BeatFeatures(inputs, chroma, np.bincount(beat, sounding, size))

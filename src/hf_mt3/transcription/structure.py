@@ -42,7 +42,7 @@ def completed(fields: Fields, corrections: Corrections, network: MetreNetwork) -
     if "sections" not in fields:
         fields["sections"] = find_sections(fields["notes"], grid_of(fields), keys_of(fields))
     if "chords" not in fields:
-        fields["chords"] = find_chords(fields["notes"], grid_of(fields), keys_of(fields), fields["sections"])
+        fields["chords"] = find_chords(fields["notes"], grid_of(fields), keys_of(fields), fields["sections"], network)
     return fields
 
 

@@ -22,12 +22,12 @@ _FIGURES = (
 )
 """Broken chords, in steps above the root."""
 _BROKEN = ("x-x-x-x-", "x-x-x---", "xxxxxxxx", "xxxxx---", "xxx-x-x-", "x-x-xxxx", "x-xxx-x-", "x--x--x-", "xxxxxxx-")
-_COMPED = (
+COMPED_RHYTHMS = (
     "x---x---x---x---", "x-x-x-x-x-x-x-x-", "x-----x-----x---", "x---x-x---x-x-x-", "x--x--x-x--x--x-",
     "x-----x---------", "x---x--xx---x-xx", "x-x---x---x-x---", "x---x-xxx-xx-xx-", "..x...x...x...x.",
     "....x-......x-..", "x-----x---x---x-", "x--x--x---x-x---", "x---x---x-----x-",
 )  # fmt: skip
-_BASS = (
+BASS_RHYTHMS = (
     "x-----x-x-------",
     "x-------x-------",
     "x-x-x-x-x-x-x-x-",
@@ -41,7 +41,7 @@ def draw_pattern(style: str, beats_in_bar: int, is_compound: bool, rng: Generato
     """Draws the accompaniment's pattern for one section."""
     steps = 6 if is_compound else 4
     if style == "jazz":
-        return _together(_walking(rng), _comped(pick(rng, _COMPED[2:]), beats_in_bar, steps, rng))
+        return _together(_walking(rng), _comped(pick(rng, COMPED_RHYTHMS[2:]), beats_in_bar, steps, rng))
     kinds = (
         ("held", "oom-pah") * 2 + ("broken",) if style == "folk" else ("held", "broken", "broken", "comped", "comped")
     )
@@ -59,8 +59,8 @@ def draw_pattern(style: str, beats_in_bar: int, is_compound: bool, rng: Generato
         chords = "..x-x-" if is_compound else rest + "x---" + ("x---" if beats_in_bar % 2 else "")
         bass = "x" + "-" * (steps - 1) + "." * (len(chords) - steps)
         return _together(_bass(bass * 4, beats_in_bar, steps, rng), _comped(chords * 4, beats_in_bar, steps, rng))
-    comped = _comped(pick(rng, _COMPED), beats_in_bar, steps, rng)
-    return _together(comped, _bass(pick(rng, _BASS), beats_in_bar, steps, rng)) if rng.random() < 0.8 else comped
+    comped = _comped(pick(rng, COMPED_RHYTHMS), beats_in_bar, steps, rng)
+    return _together(comped, _bass(pick(rng, BASS_RHYTHMS), beats_in_bar, steps, rng)) if rng.random() < 0.8 else comped
 
 
 def _together(*patterns: Pattern) -> Pattern:

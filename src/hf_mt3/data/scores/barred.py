@@ -6,13 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from hf_mt3.events.vocabulary import IGNORED
+from hf_mt3.metre.chord_features import CHORD_QUALITIES
 from hf_mt3.metre.features import METRES, OFFSET, ONSET, note_table
-from hf_mt3.music.bars import TimeSignature
+from hf_mt3.music.bars import SEMITONES_IN_FIFTH, TimeSignature
+from hf_mt3.music.chord_symbols import ChordSymbol
 from hf_mt3.music.midi.events import MidiEvents
 from hf_mt3.music.midi.reader import load_midi, notes_of_midi, seconds_at
 from hf_mt3.music.notes import Note
+from hf_mt3.music.tables import read_table
 
-_LEAST_ON_GRID = 0.6
+_LEAST_ON_GRID, _NEAR_THE_GRID = 0.7, 0.05
+"""The share of its chords that a file must have within so much of a beat's thirds or quarters."""
+STRUM_GAP = 0.1
+"""In beats. Notes that follow each other sooner are one strummed or untidy chord, and no rhythm."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Barred:
     players: np.ndarray
     """[notes]: each one's program, or 128."""
     downbeats: np.ndarray
-    """[beats]: whether each starts a bar."""
+    """[beats]: whether each starts a bar. None does, if the bars are unknown."""
     metres: np.ndarray
     """[beats]: a place in METRES, or IGNORED."""
     pace: np.ndarray
@@ -33,10 +39,16 @@ class Barred:
     """The tonic of the major key that has the first key signature."""
     has_tempo: bool = False
     """Whether the period is one that it would be played at. A score's file often has a default."""
+    chords: np.ndarray | None = None
+    """[beats, 2]: the chord network's index of the chord, and the pitch class of its bass. Either may be IGNORED."""
 
 
-def read_barred(path: Path | bytes) -> Barred | None:
-    """Reads a MIDI file with its bars. None if its notes were not written against its own beats."""
+def read_barred(path: Path) -> Barred | None:
+    """Reads a MIDI file with its bars, and the chords of `NAME.chords` if that lies beside it.
+
+    It is None if the notes were not written against the file's own beats. Without a time signature the bars are
+    unknown: MIDI's default of 4/4 would teach that a waltz has four beats.
+    """
     midi = load_midi(path)
     notes = sorted(notes_of_midi(midi, sustain_pedal=False), key=lambda note: note.onset)
     if len(notes) < 30 or midi.division < 0:
@@ -44,11 +56,16 @@ def read_barred(path: Path | bytes) -> Barred | None:
     ticks, downbeats, metres = _beats(midi)
     times, table = seconds_at(midi, ticks), note_table(notes)
     table[:, [ONSET, OFFSET]] = np.interp(table[:, [ONSET, OFFSET]], times, np.arange(len(times)))
-    sixths, quarters = (np.abs(table[:, ONSET] * n - np.round(table[:, ONSET] * n)) / n for n in (3, 4))
-    if np.mean(np.minimum(sixths, quarters) < 0.04) < _LEAST_ON_GRID or len(ticks) < 12:
+    struck = table[np.diff(table[:, ONSET], prepend=-1) > STRUM_GAP, ONSET]
+    thirds, quarters = (np.abs(struck * n - np.round(struck * n)) / n for n in (3, 4))
+    if np.mean(np.minimum(thirds, quarters) < _NEAR_THE_GRID) < _LEAST_ON_GRID or len(ticks) < 12:
         return None
     players = np.array([note.instrument for note in notes])
+    if not midi.time_signatures:
+        downbeats, metres = np.zeros_like(downbeats), np.full_like(metres, IGNORED)
     score = Barred(table, players, downbeats, metres, np.ones(len(ticks)), float(np.median(np.diff(times))))
+    if (chart := path.with_suffix(".chords")).is_file():
+        score = replace(score, chords=_chords_on_beats(chart, times + score.period / 2))
     # Sequencers write C major, and drummers' files too, where no one chose a key.
     has_key = midi.key_signatures and 128 not in players
     return replace(score, key=7 * midi.key_signatures[0][1] % 12) if has_key else replace(score, has_tempo=True)
@@ -83,7 +100,20 @@ def medley(first: Barred, second: Barred, bars: int, same_pace: bool) -> Barred:
         metres=np.append(first.metres[:end], second.metres[start:]),
         pace=np.append(first.pace[:end], pace[start:]),
         key=IGNORED,
+        chords=None,
     )
+
+
+def _chords_on_beats(chart: Path, times: np.ndarray) -> np.ndarray:
+    """Reads lines of a start, an end and a label in Harte's syntax. Chords that the network lacks are ignored."""
+    labels = np.full((len(times), 2), IGNORED)
+    for row in read_table(chart, ("start", "end", "label"), header=False):
+        chord = ChordSymbol.parse(row["label"])
+        if chord and chord.quality in CHORD_QUALITIES:
+            root, bass = (SEMITONES_IN_FIFTH * fifths % 12 for fifths in (chord.root, chord.root + chord.bass))
+            index = root * len(CHORD_QUALITIES) + CHORD_QUALITIES.index(chord.quality)
+            labels[slice(*np.searchsorted(times, (row.number("start"), row.number("end"))))] = index, bass
+    return labels
 
 
 def _beats(midi: MidiEvents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

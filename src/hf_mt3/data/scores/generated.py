@@ -33,16 +33,17 @@ class _Genre:
 
 
 _GENRES = (
-    _Genre(0.21, "folk", ("plain",), (4, 4, 4, 3), (80, 152), drums=0.05, alone=0.3),
+    _Genre(0.18, "folk", ("plain",), (4, 4, 4, 3), (80, 152), drums=0.05, alone=0.3),
     _Genre(0.09, "folk", ("waltz", "waltz", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
     _Genre(0.08, "folk", ("dance",), (4, 4, 4, 4, 3, 3, 2), (76, 150), drums=0.05, alone=0.4),
     _Genre(0.06, "folk", ("jig",), (2, 2, 2, 2, 3, 4), (70, 135), alone=0.4),
     _Genre(0.03, "pop", ("jig",), (2, 2, 4), (52, 78), drums=0.4),
-    _Genre(0.17, "pop", ("pop",), (4,) * 15 + (3,), (60, 128), drums=0.2),
+    _Genre(0.14, "pop", ("pop",), (4,) * 15 + (3,), (60, 128), drums=0.2),
     _Genre(0.1, "pop", ("pop eighths", "pop eighths", "plain"), (4,) * 9 + (3,), (80, 175), drums=0.45),
     _Genre(0.08, "jazz", ("dance", "pop eighths"), (4,) * 9 + (3,), (90, 220), drums=0.65, alone=0.05),
+    _Genre(0.07, "folk", ("running",), (4, 4, 4, 3, 3, 2), (54, 150)),
     _Genre(0.015, "folk", ("plain", "dance"), (5, 5, 7), (100, 190), drums=0.3),
-    _Genre(0.025, "folk", ("plain",), (5, 7, 7), (190, 290), drums=0.3),
+    _Genre(0.015, "folk", ("plain",), (5, 7, 7), (190, 290), drums=0.3),
 )
 _BAND_SHARE, _TAPPED_SHARE = 0.1, 0.04
 

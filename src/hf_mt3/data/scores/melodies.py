@@ -15,6 +15,7 @@ Timed = list[tuple[float, float, int]]
 _CELLS = {
     "plain": ("x---",) * 9 + ("x-x-", "x-------", "x-----x-", "x--x"),
     "dance": ("x-x-",) * 6 + ("x---",) * 4 + ("x--x", "x-----x-", "x-xx", "xxxx"),
+    "running": ("xxxx",) * 7 + ("x-xx", "x-x-", "-xxx"),
     "waltz": ("x-------x---",) * 5 + ("x---x---x---", "x-----------", "x-----x-x---", "x---x-------", "x-------x-x-"),
     "pop": ("x-x-", "x-x-", "xxxx", "x-xx", "xxx-", "xx-x", "x--x--x-", "--x-", "-xxx", "-x-x", "x---", "xx--"),
     "pop eighths": ("x-x-",) * 4 + ("--x-", "--x-", "x---", "x---", "x-x---x-", "x--x--x-"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from hf_mt3.data.scores.barred import Barred
+from hf_mt3.data.scores.barred import STRUM_GAP, Barred
 from hf_mt3.data.scores.pedalling import pedalled
 from hf_mt3.data.synthesis.dsp import log_uniform, pick, wander
 from hf_mt3.metre.features import FIRST_DRUM, METRES, OFFSET, ONSET, PERIODS, PITCH, ROLE, VELOCITY
@@ -49,7 +49,7 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
     freedom = 0.0 if is_strict else rng.uniform(0.1, 0.55 if score.has_tempo else 1)
 
     rings = _rings(table)
-    _articulate(table, downbeats, rng)
+    articulate(table, downbeats, rng)
     is_compound = score.metres[first_beat] >= 0 and METRES[score.metres[first_beat]][1]
     period = _period(score, table, _SLOWEST_DOTTED_BEAT if is_compound else _SLOWEST_BEAT, rng)
     has_pedal = not (has_drums or is_one_line) and rng.random() < _PEDALLED_SHARE
@@ -70,7 +70,7 @@ def played(score: Barred, first_beat: int, most_notes: int, rng: Generator) -> P
         else pick(rng, (0, 1, 1, 1)) * log_uniform(rng, 0.004, 0.012 + 0.012 * freedom)
     )
     table[:, ONSET] += rng.normal(0, jitter, len(table))
-    table = _misheard(table, rng) if is_sung or rng.random() < 0.4 else table
+    table = misheard(table, rng) if is_sung or rng.random() < 0.4 else table
     table = table[np.argsort(table[:, ONSET], kind="stable")]
     beat_times = seconds(np.arange(len(downbeats)))
     return Performance(table, beat_times, periods, seconds(fermatas), seconds(pedal), is_strict, rings)
@@ -95,7 +95,8 @@ def _line_up(score: Barred, rng: Generator) -> np.ndarray:
 
 def _period(score: Barred, table: np.ndarray, slowest: float, rng: Generator) -> float:
     """Many scores carry no tempo of their own, so it often follows from how short their notes are."""
-    steps = np.diff(np.unique(table[:, ONSET].round(1)))
+    steps = np.diff(table[:, ONSET])
+    steps = steps[steps > STRUM_GAP]
     shortest = np.percentile(steps, 30) if len(steps) else 0.5
     period = score.period * rng.lognormal(0, 0.05 if score.has_tempo else 0.15)
     if not score.has_tempo and rng.random() < 0.6:
@@ -130,8 +131,8 @@ def _hold_fermatas(table: np.ndarray, downbeats: np.ndarray, steps: np.ndarray, 
     return np.array(held)
 
 
-def _articulate(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> None:
-    """Lengths and dynamics, while the table is still timed in beats."""
+def articulate(table: np.ndarray, downbeats: np.ndarray, rng: Generator) -> None:
+    """Varies the lengths and dynamics of a table that is timed in beats, in place."""
     onsets, count = table[:, ONSET], len(table)
     lengths = (table[:, OFFSET] - onsets) * rng.uniform(0.6, 1.05) * rng.lognormal(0, rng.uniform(0, 0.35), count)
     lengths = np.where(rng.random(count) < pick(rng, (0, 0, 0, 0.3, 0.8)), np.minimum(lengths, 0.25), lengths)
@@ -170,11 +171,11 @@ def _ornamented(table: np.ndarray, rng: Generator) -> np.ndarray:
     return np.concatenate(graces)
 
 
-def _misheard(table: np.ndarray, rng: Generator) -> np.ndarray:
-    """Some notes are missed, and some are heard again later or an octave off."""
+def misheard(table: np.ndarray, rng: Generator) -> np.ndarray:
+    """The table with some notes missed, and some heard again later or at a wrong pitch."""
     extra = table[rng.random(len(table)) < rng.uniform(0, 0.12)].copy()
     extra[:, [ONSET, OFFSET]] += rng.choice([0, 1], (len(extra), 1)) * rng.uniform(0.05, 0.6, (len(extra), 1))
-    extra[:, PITCH] += rng.choice([0, 0, 12, -12, 1], len(extra))
+    extra[:, PITCH] += rng.choice([0, 0, 0, 12, 12, -12, 1, -1, 19], len(extra))
     kept = rng.random(len(table)) > rng.uniform(0, 0.3)
     kept[0] = True
     return np.concatenate([table[kept], extra])

@@ -54,23 +54,11 @@ def labelled_candidates(
         for index, state, match in zip(indices, states, matches):
             if match is not None:
                 labels[index] = state, *true[match, _NAME:]
-            elif is_sung(channel) and len(near := _a_key_away(candidates[index], playable)):
-                labels[index] = NEW_NOTE, *near[0, _NAME:]
             elif is_annotated[channel]:
                 labels[index, 0] = NO_NOTE
             elif is_annotated[-1] and not is_drum(channel):
                 labels[index, 1] = NOT_SUNG
     return LabelledCandidates(*classifier_inputs(candidates), labels)
-
-
-def _a_key_away(candidate: NoteCandidate, sung: np.ndarray) -> np.ndarray:
-    """The notes on a neighbouring key that the candidate stands for, since each covers most of the other.
-
-    A voice between two keys is still singing, and a classifier that is punished for the wrong key writes nothing.
-    """
-    overlaps = np.minimum(candidate.offset, sung[:, _OFFSET]) - np.maximum(candidate.onset, sung[:, _ONSET])
-    longer = np.maximum(candidate.offset - candidate.onset, sung[:, _OFFSET] - sung[:, _ONSET])
-    return sung[(np.abs(sung[:, _CHANNEL] - candidate.channel % NUM_CHANNELS) == 1) & (overlaps > 0.5 * longer)]
 
 
 def _match(candidates: list[NoteCandidate], true: np.ndarray, channel: int) -> tuple[list[int], list[int | None]]:

@@ -12,6 +12,8 @@ class MetreConfig(TranscriptionConfig):
         hidden_size (`int`): Channels for each event.
         recurrent_size (`int`): Channels in each direction of each layer's LSTM.
         num_hidden_layers (`int`): How many such layers there are.
+        chord_size (`int`): Channels for each root in the chord network. With 0 there is none, and the bundled model
+            names the chords.
 
     Example:
         >>> from hf_mt3 import MetreConfig
@@ -27,6 +29,7 @@ class MetreConfig(TranscriptionConfig):
     hidden_size: int = 80
     recurrent_size: int = 48
     num_hidden_layers: int = 3
+    chord_size: int = 0
 
     @property
     def transcribes(self) -> bool:

@@ -1,4 +1,4 @@
-"""The metre model: for each event whether it is a beat and a downbeat, the tempo and the metre there; and the key."""
+"""The metre model, which finds beats, downbeats, tempo, metre, key and chords in notes."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +11,15 @@ from transformers.utils import ModelOutput
 
 from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.layers.hidden_states import recorded_stack
-from hf_mt3.layers.lstm import LSTM
 from hf_mt3.metre.features import FORMAT_1_FEATURES, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS, STYLES
 from hf_mt3.models.base import TranscriptionModel
+from hf_mt3.models.metre.chord_network import ChordNetwork
 from hf_mt3.models.metre.configuration_metre import MetreConfig
+from hf_mt3.models.metre.layers import MetreLayer
 
-_HEARD_EVENTS = 5
 _KEY_SIZE = 32
 _PERIOD_WEIGHT, _METRE_WEIGHT, _KEY_WEIGHT = 0.2, 0.15, 0.2
+_CHORD_WEIGHT, _BASS_WEIGHT = 0.3, 0.1
 _STYLE_WEIGHTS = (0.1, 2.0, 0.3, 0.4)
 _FORMAT_1_METRES = 6
 
@@ -38,30 +39,15 @@ class MetreOutput(ModelOutput):
     """[batch, 12]: by the major key's tonic."""
     style_logits: Tensor | None = None
     """[batch, events, STYLES]"""
+    chord_logits: Tensor | None = None
+    """[batch, beats, 12 roots * CHORD_QUALITIES]"""
+    bass_logits: Tensor | None = None
+    """[batch, beats, 12]"""
     hidden_states: tuple[Tensor, ...] | None = None
 
 
-class MetreLayer(nn.Module):
-    """Each event hears its neighbours, and then an LSTM counts through all of them in both directions."""
-
-    def __init__(self, config: MetreConfig) -> None:
-        super().__init__()
-        size = config.hidden_size
-        self.local_norm = nn.LayerNorm(size)
-        self.local = nn.Sequential(nn.Linear(_HEARD_EVENTS * size, size), nn.ReLU(), nn.Linear(size, size))
-        self.norm = nn.LayerNorm(size)
-        self.lstm = LSTM(size, config.recurrent_size, batch_first=True, bidirectional=True)
-        self.output = nn.Linear(2 * config.recurrent_size, size)
-
-    def forward(self, events: Tensor) -> Tensor:
-        padded = functional.pad(self.local_norm(events), (0, 0, _HEARD_EVENTS // 2, _HEARD_EVENTS // 2))
-        neighbours = [padded[:, shift : shift + events.shape[1]] for shift in range(_HEARD_EVENTS)]
-        events = events + self.local(torch.cat(neighbours, dim=-1))
-        return events + self.output(self.lstm(self.norm(events))[0])
-
-
 class MetreModel(TranscriptionModel):
-    """Reads notes, and says where beats and downbeats are likely, at what tempo and in what metre, and the key.
+    """Reads notes, and says where beats and downbeats are likely, at what tempo and in what metre, the key and chords.
 
     `Transcription.from_notes` runs the bundled one, and searches its outputs for the bars.
 
@@ -83,9 +69,11 @@ class MetreModel(TranscriptionModel):
         is_format_1 = config.format_version == 1  # It has the first of today's inputs and outputs.
         self._outputs = [1, 1, len(PERIODS), *((_FORMAT_1_METRES, 0) if is_format_1 else (len(METRES), len(STYLES)))]
         self.projection = nn.Linear(FORMAT_1_FEATURES if is_format_1 else NUM_FEATURES, size)
-        self.layers = nn.Sequential(*(MetreLayer(config) for _ in range(config.num_hidden_layers)), nn.LayerNorm(size))
+        layers = (MetreLayer(size, config.recurrent_size) for _ in range(config.num_hidden_layers))
+        self.layers = nn.Sequential(*layers, nn.LayerNorm(size))
         self.head = nn.Linear(size, sum(self._outputs))
         self.key = nn.Sequential(nn.Linear(12 * NUM_KEY_FEATURES, _KEY_SIZE), nn.ReLU(), nn.Linear(_KEY_SIZE, 1))
+        self.chords = ChordNetwork(config.chord_size) if config.chord_size else None
         self.post_init()
 
     @torch.no_grad()
@@ -106,6 +94,8 @@ class MetreModel(TranscriptionModel):
         key_labels: Tensor | None = None,
         style_labels: Tensor | None = None,
         output_hidden_states: bool | None = None,
+        chord_features: Tensor | None = None,
+        chord_labels: Tensor | None = None,
     ) -> MetreOutput:
         """Scores each event, which is a group of notes that start together. Any label may be -100, and is then ignored.
 
@@ -117,6 +107,9 @@ class MetreModel(TranscriptionModel):
             metre_labels (`torch.Tensor`, *optional*): Places among the metres.
             key_labels (`torch.Tensor`, *optional*): The tonic of the major key that has the key signature.
             style_labels (`torch.Tensor`, *optional*): Strict time, a fermata, the pedal down, and the pedal lifted.
+            chord_features (`torch.Tensor` of shape `(charts, beats, 12, 15)`, *optional*): From
+                `metre.chord_features.beat_features`. They may be of other pieces than the events.
+            chord_labels (`torch.Tensor` of shape `(charts, beats, 2)`, *optional*): Each beat's chord and bass.
 
         Returns:
             A `MetreOutput`, with the loss if there are labels.
@@ -130,8 +123,10 @@ class MetreModel(TranscriptionModel):
         # One network reads the pitch classes from each tonic in turn, so no key is favoured.
         from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
         keys = self.key(from_each_tonic).float()[..., 0]
+        chords, basses = self.chords(chord_features) if self.chords and chord_features is not None else (None, None)
+        outputs = beats, downbeats, periods, metres, keys, style_logits, chords, basses, tuple(states) or None
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:
-            return MetreOutput(None, beats, downbeats, periods, metres, keys, style_logits, tuple(states) or None)
+            return MetreOutput(None, *outputs)
 
         loss = _binary_loss(beats, beat_labels > 0, beat_labels != IGNORED)
         loss = loss + _binary_loss(downbeats, beat_labels == 2, beat_labels > 0)
@@ -143,7 +138,10 @@ class MetreModel(TranscriptionModel):
         if style_logits is not None and style_labels is not None:
             for weight, logits, wanted in zip(_STYLE_WEIGHTS, style_logits.unbind(-1), style_labels.unbind(-1)):
                 loss = loss + weight * _binary_loss(logits, wanted > 0, wanted != IGNORED)
-        return MetreOutput(loss, beats, downbeats, periods, metres, keys, style_logits, tuple(states) or None)
+        if chords is not None and basses is not None and chord_labels is not None:
+            for weight, logits, wanted in zip((_CHORD_WEIGHT, _BASS_WEIGHT), (chords, basses), chord_labels.unbind(-1)):
+                loss = loss + weight * functional.cross_entropy(logits.mT, wanted, reduction="none").mean()
+        return MetreOutput(loss, *outputs)
 
     def default_processor(self, feature_extractor: Any = None) -> None:
         """There is no processor, since this model reads notes and not audio."""
