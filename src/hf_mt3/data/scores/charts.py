@@ -66,6 +66,7 @@ def plainly_played(rng: Generator) -> Barred:
     )
     lowest, bassist, is_broken = int(rng.integers(45, 64)), pick(rng, (33, 33, 0, None)), rng.random() < 0.2
     bass_rhythm, walks = pick(rng, (*BASS_RHYTHMS, "x" + "-" * 15)), rng.random() < 0.25
+    octaves = (0, 12) if bassist == 0 and rng.random() < 0.5 else (0,)
     notes, labels = list[Note](), np.zeros((chart[-1].end, 2), int)
     for start, end, root, quality, bass in chart:
         labels[start:end] = root * len(CHORD_QUALITIES) + CHORD_QUALITIES.index(quality), bass
@@ -80,7 +81,7 @@ def plainly_played(rng: Generator) -> Barred:
         for onset, offset in spans(("x---" * 4 if walks else bass_rhythm)[:steps], 4) if bassist is not None else ():
             passing = pick(rng, (*tones, *tones, root + 2, root + 5, root + 9, root + 10, root + 11))
             pitch = 31 + ((passing if walks and onset and bass == root else bass) - 31) % 12
-            notes.append(Note(start + onset, start + offset, int(pitch), 80, bassist or 0))
+            notes += [Note(start + onset, start + offset, int(pitch) + up, 80, bassist or 0) for up in octaves]
     score = barred(notes, len(labels), (beats_in_bar, False), 60 / log_uniform(rng, 60, 170))
     return replace(score, chords=labels)
 

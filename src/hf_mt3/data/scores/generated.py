@@ -1,12 +1,15 @@
 """Generated pieces with their bars: what collections of scores lack, from nursery tunes to pop piano and swing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from hf_mt3.data.scores.accompaniments import draw_pattern, drum_bar
 from hf_mt3.data.scores.barred import Barred, barred
+from hf_mt3.data.scores.comping import comping
 from hf_mt3.data.scores.harmony import PHRASE_BARS, draw_progression, phrase_chords, pitch_of
 from hf_mt3.data.scores.melodies import phrase_rhythm, tune
 from hf_mt3.data.synthesis import line_ups
@@ -45,12 +48,13 @@ _GENRES = (
     _Genre(0.015, "folk", ("plain", "dance"), (5, 5, 7), (100, 190), drums=0.3),
     _Genre(0.015, "folk", ("plain",), (5, 7, 7), (190, 290), drums=0.3),
 )
-_BAND_SHARE, _TAPPED_SHARE = 0.1, 0.04
+_BAND_SHARE, _TAPPED_SHARE, _COMPING_SHARE = 0.1, 0.04, 0.14
 
 
 def generated(rng: Generator) -> Barred:
-    choice = rng.choice(2 + len(_GENRES), p=[_BAND_SHARE, _TAPPED_SHARE, *(genre.share for genre in _GENRES)])
-    return (_band, _tapped)[choice](rng) if choice < 2 else _song(_GENRES[choice - 2], rng)
+    kinds: list[Callable[[Generator], Barred]] = [_band, _tapped, comping, *(partial(_song, it) for it in _GENRES)]
+    shares = np.array([_BAND_SHARE, _TAPPED_SHARE, _COMPING_SHARE, *(genre.share for genre in _GENRES)])
+    return kinds[rng.choice(len(kinds), p=shares / shares.sum())](rng)
 
 
 def _song(genre: _Genre, rng: Generator) -> Barred:
