@@ -21,7 +21,7 @@ from hf_mt3.music.instruments import SINGING_VOICE
 from hf_mt3.music.midi.reader import MIDI_ENDINGS
 from hf_mt3.training.recipes import Recipe, named_weights
 
-_GENERATED_SHARE, _GENERATED_PIECES = 0.42, 8000
+_GENERATED_SHARE, _GENERATED_PIECES = 0.46, 16_000
 _MEDLEY_SHARE = 0.07
 _PLAIN_CHART_SHARE = 0.2
 _TUNE_SHARE = 0.5

@@ -37,7 +37,7 @@ class _Genre:
 
 _GENRES = (
     _Genre(0.18, "folk", ("plain",), (4, 4, 4, 3), (80, 152), drums=0.05, alone=0.3),
-    _Genre(0.09, "folk", ("waltz", "waltz", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
+    _Genre(0.17, "folk", ("waltz", "plain", "plain", "dance"), (3,), (88, 190), drums=0.05, alone=0.35),
     _Genre(0.08, "folk", ("dance",), (4, 4, 4, 4, 3, 3, 2), (76, 150), drums=0.05, alone=0.4),
     _Genre(0.06, "folk", ("jig",), (2, 2, 2, 2, 3, 4), (70, 135), alone=0.4),
     _Genre(0.03, "pop", ("jig",), (2, 2, 4), (52, 78), drums=0.4),
@@ -48,7 +48,7 @@ _GENRES = (
     _Genre(0.015, "folk", ("plain", "dance"), (5, 5, 7), (100, 190), drums=0.3),
     _Genre(0.015, "folk", ("plain",), (5, 7, 7), (190, 290), drums=0.3),
 )
-_BAND_SHARE, _TAPPED_SHARE, _COMPING_SHARE = 0.1, 0.04, 0.14
+_BAND_SHARE, _TAPPED_SHARE, _COMPING_SHARE = 0.1, 0.04, 0.22
 
 
 def generated(rng: Generator) -> Barred:
