@@ -31,7 +31,6 @@ def align(
     [targets] = Destination(output or [], format).targets([given], several=False)
     if any(target.is_named and identity(target.path) == identity(notes) for target in targets):
         raise InputError(f"{notes}: is the score itself")
-    writer, recording = Writer([(given, targets), (score, [])], overwrite), open_recording(audio)
-    writer.plot = plot
+    writer, recording = Writer([(given, targets), (score, [])], overwrite, plot), open_recording(audio)
     result = hf_mt3.align(recording, notes, model, device=device)
     writer.write(result, given, targets, bytes(a ^ b for a, b in zip(recording.fingerprint(), file_hash(notes))))

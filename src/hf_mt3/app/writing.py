@@ -33,7 +33,7 @@ class Writer:
         for given, targets in jobs:
             self._wanted |= {identity(target.path) for target in targets}
             self._taken.add(identity(given.path))
-            if plot and all(target.path == PIPE for target in targets):
+            if plot and targets and all(target.path == PIPE for target in targets):
                 raise InputError("standard output can take no --plot; give -o FILE")
 
     def missing(self, targets: list[Target], source: bytes) -> list[Target]:

@@ -22,6 +22,9 @@ _EARLIER_EVENTS = 14
 _SPARE_ANCHOR_EVERY = 5
 """Some unlikely events are considered too, so that a steady beat can cross a long syncopated passage."""
 _MAX_LOGIT = 5.0
+_BEAT_ODDS, _DOWNBEAT_ODDS = 1.0, 1.0
+"""They undo the network's prior that most events are no beat, and most beats no downbeat. With it, a doubt would always
+go to the slower tempo and the longer bar."""
 _EMPTY_BEAT = 0.7
 _PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
 _USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
@@ -64,7 +67,7 @@ class _Lattice:
     places]."""
 
     def __init__(self, events: Events, metres: dict[Metre, np.ndarray], guide: float | None, odd_bars: bool) -> None:
-        logits = events.beats.clip(-_EMPTY_BEAT if guide else -np.inf, _MAX_LOGIT)
+        logits = (events.beats + _BEAT_ODDS).clip(-_EMPTY_BEAT if guide else -np.inf, _MAX_LOGIT)
         is_likely = logits >= min(np.log(_LEAST_CHANCE), np.median(logits))
         anchors = np.flatnonzero(is_likely | (np.arange(len(logits)) % _SPARE_ANCHOR_EVERY == 0))
         self.times = events.times[anchors]
@@ -79,7 +82,7 @@ class _Lattice:
             np.diff(np.cumsum(fits, axis=0)[anchors], axis=0, prepend=0).astype(np.float32)
             for fits in (period_fits, metre_fits)
         )
-        downbeats = events.downbeats[anchors, None].clip(-_MAX_LOGIT, _MAX_LOGIT)
+        downbeats = (events.downbeats[anchors, None] + _DOWNBEAT_ODDS).clip(-_MAX_LOGIT, _MAX_LOGIT)
         self.emissions = (
             logits[anchors, None] - np.logaddexp(0, np.where(self.places == 0, -downbeats, downbeats))
         ).astype(np.float32)

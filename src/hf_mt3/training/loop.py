@@ -34,7 +34,7 @@ from hf_mt3.training.validation import overall, validate
 
 
 def train(recipe: str, **settings: Any) -> Path:
-    """Trains a model. A run that was interrupted goes on from its last checkpoint, and ends with the same weights.
+    """Trains a model. A run that was interrupted goes on from its last checkpoint.
 
     Args:
         recipe (`str`): Such as "finetune", "mr-mt3" or "harmonic".
