@@ -22,7 +22,7 @@ _EARLIER_EVENTS = 14
 _SPARE_ANCHOR_EVERY = 5
 """Some unlikely events are considered too, so that a steady beat can cross a long syncopated passage."""
 _MAX_LOGIT = 5.0
-_BEAT_ODDS, _DOWNBEAT_ODDS = 1.0, 1.0
+_BEAT_ODDS, _DOWNBEAT_ODDS = 1.5, 1.0
 """They undo the network's prior that most events are no beat, and most beats no downbeat. With it, a doubt would always
 go to the slower tempo and the longer bar."""
 _EMPTY_BEAT = 0.7
