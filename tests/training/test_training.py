@@ -26,8 +26,6 @@ from hf_mt3 import (
     load_corpus,
     train,
 )
-from hf_mt3.models.harmonic.candidate_labels import LabelledCandidates
-from hf_mt3.models.harmonic.replay import CandidateReplay
 from hf_mt3.training import loop
 from hf_mt3.training.arguments import make_recipe, parse_training_arguments
 from hf_mt3.training.batches import Batches
@@ -294,15 +292,6 @@ def test_bundled_recipe_mixes_afresh_and_ends_in_averaged_weights_and_their_grap
     folder = train("harmonic", **settings, validation_data=data, eval_pieces=1, **QUICK)
     assert changed(folder, folder / "checkpoint-2") and changed(folder, Path(fetch_model("harmonic")))
     assert onset_f1(*(Transcriber(model)(DEMO)["notes"] for model in (folder, folder / "model.onnx"))) > 0.95
-
-
-def test_candidates_are_replayed_once_there_are_enough_to_choose_from():
-    replay = CandidateReplay(replays=3)
-    segments = [LabelledCandidates(np.full((1, 2), n, np.float32), np.array(n), np.array(n)) for n in range(302)]
-    assert len(replay.with_earlier(segments[:10])) == 10 and len(replay.with_earlier(segments[10:300])) == 290
-    learnt = replay.with_earlier(segments[300:])
-    assert [it.labels >= 300 for it in learnt] == [True] * 2 + [False] * 6
-    assert all(it.patches.dtype == np.float32 and (it.patches == it.labels).all() for it in learnt)
 
 
 def test_thresholds_move_only_where_the_score_rises():

@@ -25,7 +25,8 @@ _MAX_LOGIT = 5.0
 _BEAT_ODDS, _DOWNBEAT_ODDS = 1.5, 1.0
 """They undo the network's prior that most events are no beat, and most beats no downbeat. With it, a doubt would always
 go to the slower tempo and the longer bar."""
-_EMPTY_BEAT = 0.7
+_EMPTY_BEAT = 2.2
+"""The cost of a beat on which nothing starts."""
 _PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
 _USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
 """Each event costs this much for the square of the octaves between the period and a usual one."""

@@ -19,7 +19,6 @@ from hf_mt3.checkpoints.hub import push_folder
 from hf_mt3.devices import has_bfloat16
 from hf_mt3.errors import InputError, require
 from hf_mt3.export.onnx_export import export_model, is_exportable
-from hf_mt3.models.harmonic.replay import CandidateReplay
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.metre_batches import MetreBatches
@@ -34,7 +33,7 @@ from hf_mt3.training.validation import overall, validate
 
 
 def train(recipe: str, **settings: Any) -> Path:
-    """Trains a model. A run that was interrupted goes on from its last checkpoint.
+    """Trains a model. A run that was interrupted goes on from its last checkpoint, and ends with the same weights.
 
     Args:
         recipe (`str`): Such as "finetune", "mr-mt3" or "harmonic".
@@ -68,8 +67,6 @@ def train(recipe: str, **settings: Any) -> Path:
     kept = model if average is None else average.module
     if average is not None:
         accelerator.register_for_checkpointing(average)
-    if plan.replays:
-        model.replay = CandidateReplay(plan.replays)
     if run.checkpoint:
         accelerator.load_state(str(run.checkpoint))
         accelerator.print(f"Resuming from {run.checkpoint}")
@@ -179,9 +176,8 @@ def _load_data(
     def split(corpus: Any, name: str) -> Any:
         return corpus.select([index for index, its in enumerate(corpus["split"][:]) if its == name])
 
-    for name in ("sounds", "replays", "choose_thresholds", "export_graph"):
-        if getattr(recipe, name) and model.config.model_type != "harmonic":
-            raise InputError(f"--{name} is for a harmonic model")
+    if (recipe.sounds or recipe.choose_thresholds or recipe.export_graph) and model.config.model_type != "harmonic":
+        raise InputError("--sounds, --choose_thresholds and --export_graph are for a harmonic model")
     if recipe.sounds:
         return RenderedBatches(recipe, processor, len(model.config.history)), list(map(load, recipe.validation_data))
     corpora = [load(source, align=recipe.align) for source in recipe.data]

@@ -58,7 +58,6 @@ class Recipe:
     speed_shift: int = option(0, "transpose by up to this many semitones, by playing faster or slower")
     equaliser_decibels: float = option(0.0, "the spread of each stem's random level and equaliser")
     rehearsal: float = option(0.0, "for a harmonic model: synthesised segments that are added for each of the data's")
-    replays: int = option(0, "for a harmonic model: earlier segments that the classifier sees again for each new one")
     shuffle_tokens: bool = option(False, "write simultaneous notes in a random order")
     memory_hops: int = option(1, "the memory is one of this many earlier segments")
     memory_dropout: float = option(0.0, "the chance that the memory leaves an instrument out")
@@ -96,7 +95,6 @@ _HARMONIC = Recipe(
     decay_to=0.1,
     weight_decay=0.05,
     ema_decay=0.995,
-    replays=4,
     speed_shift=2,
     equaliser_decibels=4,
     save_steps=50,

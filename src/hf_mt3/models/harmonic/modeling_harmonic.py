@@ -26,7 +26,6 @@ from hf_mt3.models.harmonic.networks import (
     frame_onsets,
 )
 from hf_mt3.models.harmonic.note_classifier import padded_rows
-from hf_mt3.models.harmonic.replay import CandidateReplay
 from hf_mt3.models.roll_model import RollModel
 from hf_mt3.rolls.formats import FORMATS
 from hf_mt3.rolls.reader import NoteReader
@@ -78,7 +77,6 @@ class HarmonicModel(RollModel):
         architecture = ARCHITECTURES[config.format_version]
         self.pitched, self.drums = architecture.pitch_network(config), DrumNetwork(config)
         self.parts: Any = architecture.classifier(config)
-        self.replay: CandidateReplay | None = None
         self.post_init()
 
     @torch.no_grad()
@@ -183,11 +181,9 @@ class HarmonicModel(RollModel):
         segment_loss: Any = ARCHITECTURES[self.config.format_version].classifier_loss
         is_annotated = torch.cat([labels["channel_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
         truths = zip(labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy())
-        new = [it for rolls, truth in zip(segments, truths) if (it := labelled_candidates(rolls, *truth, self.config))]
-        learnt = self.replay.with_earlier(new) if self.replay and self.training else new
-        for found in learnt:
-            arrays = (torch.from_numpy(array).to(self.device) for array in found)
-            loss = loss + len(new) / len(learnt) * segment_loss(self.parts, *arrays)
+        for rolls, truth in zip(segments, truths):
+            if found := labelled_candidates(rolls, *truth, self.config):
+                loss = loss + segment_loss(self.parts, *(torch.from_numpy(array).to(self.device) for array in found))
         return loss
 
     def _candidate_rolls(
