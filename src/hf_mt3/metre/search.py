@@ -25,11 +25,9 @@ _MAX_LOGIT = 5.0
 _BEAT_ODDS, _DOWNBEAT_ODDS = 1.5, 1.0
 """They undo the network's prior that most events are no beat, and most beats no downbeat. With it, a doubt would always
 go to the slower tempo and the longer bar."""
-_EMPTY_BEAT = 2.2
+_EMPTY_BEAT = 1.8
 """The cost of a beat on which nothing starts."""
-_PERIOD_WEIGHT, _METRE_WEIGHT = 0.25, 0.1
-_USUAL_PERIOD, _UNUSUAL_TEMPO = 0.7, 0.2
-"""Each event costs this much for the square of the octaves between the period and a usual one."""
+_PERIOD_WEIGHT, _METRE_WEIGHT = 0.15, 0.1
 _TEMPO_CHANGE = (6.0, 600.0)
 _TIMING = (0.14, 0.025)
 """A beat's spread, as a share of its length. Each pair of values is for free playing, and for strict time."""
@@ -222,5 +220,4 @@ def _periods(events: Events, guide: float | None) -> tuple[np.ndarray, np.ndarra
     chances = events.periods @ np.maximum(1 - np.abs(np.arange(len(PERIODS))[:, None] - places), 0).astype(np.float32)
     likely = np.flatnonzero(chances.max(0) >= min(3 * _LEAST_CHANCE, chances.max()))
     kept = slice(likely[0], likely[-1] + 1)
-    unusual = np.square(np.log2(periods[kept] / _USUAL_PERIOD))
-    return periods[kept], _PERIOD_WEIGHT * np.log(chances[:, kept] + _LEAST_CHANCE) - _UNUSUAL_TEMPO * unusual
+    return periods[kept], _PERIOD_WEIGHT * np.log(chances[:, kept] + _LEAST_CHANCE)
