@@ -238,6 +238,8 @@ class MT3Model(TokenModel):
         # On a CPU, activations that stay in the cache matter more than large batches.
         is_light = self.config.encoder_type == "t5" and self.config.pf2n == "none"
         at_once = 32 if self.device.type != "cpu" else 4 if is_light else 1
+        if not isinstance(self.encoder, MT3Encoder):  # A user's encoder does not know that it may run in bfloat16.
+            features = features.to(next(self.encoder.parameters(), features).dtype)
         for batch in features.split(at_once):
             yield from self.encoder(batch.to(self.device))[0]
 
