@@ -17,7 +17,7 @@ from hf_mt3.data.scores.charts import with_tune
 from hf_mt3.data.synthesis.dsp import RATE, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.rendering import render_parts
-from hf_mt3.metre.chord_features import CHORD_QUALITIES
+from hf_mt3.metre.chord_features import root_and_quality
 from hf_mt3.metre.features import METRES
 from hf_mt3.music.bars import TimeSignature
 from hf_mt3.music.grid import Grid
@@ -50,9 +50,9 @@ def mishear(
     grid = Grid(np.array([0, period]), (0,), ((0, TimeSignature(METRES[score.metres[first]][0], 4)),))
     file.write_bytes(midi_bytes(Piece(heard, grid)))
     if score.chords is not None:
-        beats, qualities = enumerate(score.chords[first:][: int(SECONDS / period)].tolist()), len(CHORD_QUALITIES)
+        beats = enumerate(score.chords[first:][: int(SECONDS / period)].tolist())
         write_chords(file, [
-            (beat * period, (beat + 1) * period, chord // qualities, CHORD_QUALITIES[chord % qualities], bass)
+            (beat * period, (beat + 1) * period, *root_and_quality(chord), bass)
             for beat, (chord, bass) in beats if chord >= 0
         ])  # fmt: skip
 

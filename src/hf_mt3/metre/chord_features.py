@@ -25,7 +25,7 @@ CHORD_QUALITIES = (
     "aug",
     "5",
 )
-"""In Harte's shorthand. A chord's index is its root's pitch class times their number, plus its quality's place."""
+"""In Harte's shorthand."""
 NUM_CHORD_FEATURES = 15
 
 _EARLY = 0.12
@@ -52,6 +52,17 @@ class BeatFeatures(NamedTuple):
 def semitones_of(quality: str) -> tuple[int, ...]:
     """The semitones from the root up to each note of a chord, the root's own included."""
     return tuple(SEMITONES_IN_FIFTH * tone % 12 for tone in ChordSymbol(0, quality).tones)
+
+
+def chord_index(root: int, quality: str) -> int:
+    """The chord network's index of a chord, whose root is a pitch class."""
+    return root * len(CHORD_QUALITIES) + CHORD_QUALITIES.index(quality)
+
+
+def root_and_quality(index: int) -> tuple[int, str]:
+    """The chord that `chord_index` gives this index."""
+    root, place = divmod(index, len(CHORD_QUALITIES))
+    return root, CHORD_QUALITIES[place]
 
 
 def first_beat(table: np.ndarray) -> int:

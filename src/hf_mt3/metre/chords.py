@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hf_mt3.metre.chord_features import CHORD_QUALITIES, beat_features, first_beat, semitones_of
+from hf_mt3.metre.chord_features import CHORD_QUALITIES, beat_features, first_beat, root_and_quality, semitones_of
 from hf_mt3.metre.estimation import table_in_reach
 from hf_mt3.metre.features import OFFSET, ONSET
 from hf_mt3.metre.network import MetreNetwork
@@ -99,7 +99,7 @@ def _agreeing_bars(chroma: np.ndarray, bars: np.ndarray, sections: list[tuple[in
 def _label(state: int, bass_scores: np.ndarray, key: Key) -> str:
     if state == _NO_CHORD:
         return NO_CHORD
-    root, quality = int(state) // len(CHORD_QUALITIES), CHORD_QUALITIES[state % len(CHORD_QUALITIES)]
+    root, quality = root_and_quality(int(state))
     intervals = [*semitones_of(quality), *[_TONE] * (quality == "maj")]
     above = max(intervals, key=lambda interval: bass_scores[(root + interval) % 12])
     chord = ChordSymbol.in_key(root, quality, (root + above) % 12, key)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hf_mt3.events.vocabulary import IGNORED
-from hf_mt3.metre.chord_features import CHORD_QUALITIES
+from hf_mt3.metre.chord_features import CHORD_QUALITIES, chord_index
 from hf_mt3.metre.features import METRES, OFFSET, ONSET, note_table
 from hf_mt3.music.bars import SEMITONES_IN_FIFTH, TimeSignature
 from hf_mt3.music.chord_symbols import ChordSymbol
@@ -111,7 +111,7 @@ def _chords_on_beats(chart: Path, times: np.ndarray) -> np.ndarray:
         chord = ChordSymbol.parse(row["label"])
         if chord and chord.quality in CHORD_QUALITIES:
             root, bass = (SEMITONES_IN_FIFTH * fifths % 12 for fifths in (chord.root, chord.root + chord.bass))
-            index = root * len(CHORD_QUALITIES) + CHORD_QUALITIES.index(chord.quality)
+            index = chord_index(root, chord.quality)
             labels[slice(*np.searchsorted(times, (row.number("start"), row.number("end"))))] = index, bass
     return labels
 

@@ -13,7 +13,7 @@ from hf_mt3.data.scores.harmony import PHRASE_BARS, SCALE, draw_progression, phr
 from hf_mt3.data.scores.melodies import phrase_rhythm, spans
 from hf_mt3.data.synthesis.dsp import log_uniform, pick
 from hf_mt3.events.vocabulary import IGNORED
-from hf_mt3.metre.chord_features import CHORD_QUALITIES, semitones_of
+from hf_mt3.metre.chord_features import chord_index, root_and_quality, semitones_of
 from hf_mt3.metre.features import FIRST_DRUM, METRES, ONSET, PITCH, ROLE, note_table
 from hf_mt3.music.instruments import SINGING_VOICE
 from hf_mt3.music.notes import Note
@@ -69,7 +69,7 @@ def plainly_played(rng: Generator) -> Barred:
     octaves = (0, 12) if bassist == 0 and rng.random() < 0.5 else (0,)
     notes, labels = list[Note](), np.zeros((chart[-1].end, 2), int)
     for start, end, root, quality, bass in chart:
-        labels[start:end] = root * len(CHORD_QUALITIES) + CHORD_QUALITIES.index(quality), bass
+        labels[start:end] = chord_index(root, quality), bass
         tones, steps = (root + np.array(semitones_of(quality))) % 12, 4 * (end - start)
         # Without a bassist, the chord's lowest note is its bass.
         bottom = lowest if bassist is not None and quality != "5" else lowest - 8 + (bass - lowest + 8) % 12
@@ -112,5 +112,5 @@ def with_tune(score: Barred, rng: Generator) -> Barred:
 
 @cache
 def _tune_notes(chord: int) -> list[int]:
-    root, quality = divmod(chord, len(CHORD_QUALITIES))
-    return [(root + interval) % 12 for interval in semitones_of(CHORD_QUALITIES[quality])]
+    root, quality = root_and_quality(chord)
+    return [(root + interval) % 12 for interval in semitones_of(quality)]

@@ -13,7 +13,7 @@ from hf_mt3.events.vocabulary import IGNORED
 from hf_mt3.layers.hidden_states import recorded_stack
 from hf_mt3.metre.features import FORMAT_1_FEATURES, METRES, NUM_FEATURES, NUM_KEY_FEATURES, PERIODS, STYLES
 from hf_mt3.models.base import TranscriptionModel
-from hf_mt3.models.metre.chord_network import ChordNetwork
+from hf_mt3.models.metre.chord_network import ChordNetwork, from_each_root
 from hf_mt3.models.metre.configuration_metre import MetreConfig
 from hf_mt3.models.metre.layers import MetreLayer
 
@@ -121,8 +121,7 @@ class MetreModel(TranscriptionModel):
         beats, downbeats, periods, metres, style_logits = logits.split(self._outputs, dim=-1)
         beats, downbeats, style_logits = beats[..., 0], downbeats[..., 0], style_logits if self._outputs[-1] else None
         # One network reads the pitch classes from each tonic in turn, so no key is favoured.
-        from_each_tonic = torch.stack([key_features.roll(-tonic, 1).flatten(1) for tonic in range(12)], dim=1)
-        keys = self.key(from_each_tonic).float()[..., 0]
+        keys = self.key(from_each_root(key_features[:, :, None])).float()[:, :, 0, 0]
         chords, basses = self.chords(chord_features) if self.chords and chord_features is not None else (None, None)
         outputs = beats, downbeats, periods, metres, keys, style_logits, chords, basses, tuple(states) or None
         if beat_labels is None or period_labels is None or metre_labels is None or key_labels is None:
