@@ -49,6 +49,7 @@ _GENRES = (
     _Genre(0.015, "folk", ("plain",), (5, 7, 7), (190, 290), drums=0.3),
 )
 _BAND_SHARE, _TAPPED_SHARE, _COMPING_SHARE = 0.1, 0.04, 0.22
+_PUSHED_SHARE = 0.4
 
 
 def generated(rng: Generator) -> Barred:
@@ -62,6 +63,7 @@ def _song(genre: _Genre, rng: Generator) -> Barred:
     is_alone, has_drums, is_compound = rng.random() < genre.alone, rng.random() < genre.drums, style == "jig"
     middle, singer = 60 + tonic - 12 * (tonic > 7), pick(rng, (0, 0, 100))
     has_tune = is_alone or rng.random() < 0.88
+    is_pushed = genre.harmony == "pop" and not is_compound and rng.random() < _PUSHED_SHARE
 
     notes, start = list[Note](), beats_in_bar
     for _ in range(_SECTIONS):
@@ -69,7 +71,7 @@ def _song(genre: _Genre, rng: Generator) -> Barred:
         rhythm, progression = phrase_rhythm(style, beats_in_bar, rng), draw_progression(genre.harmony, rng)
         hits, octave = drum_bar(genre.harmony, beats_in_bar, is_compound, rng), pick(rng, (0, 0, 0, 12))
         for _ in range(2):
-            chords = phrase_chords(progression, start, beats_in_bar)
+            chords = phrase_chords(progression, start, beats_in_bar, is_pushed)
             for onset, offset, step in tune(rhythm, chords, 4, rng) * has_tune:
                 notes.append(Note(onset, offset, pitch_of(step, middle + octave), 90, singer))
             for onset, offset, step in pattern(chords) * (not is_alone):

@@ -36,11 +36,12 @@ class Chord:
         return [(self.root + 2 * third) % len(SCALE) for third in range(size)]
 
 
-def phrase_chords(progression: str, start: int, beats_in_bar: int) -> list[Chord]:
-    chords = []
+def phrase_chords(progression: str, start: int, beats_in_bar: int, pushed: bool = False) -> list[Chord]:
+    """Times the chords of a progression. If they are `pushed`, a bar's second chord comes half a beat early."""
+    chords, middle = [], (beats_in_bar + 1) // 2 - pushed / 2
     for bar, degrees in enumerate(progression.split()):
         line = start + bar * beats_in_bar
-        edges = [line, *[line + (beats_in_bar + 1) // 2] * (len(degrees) - 1), line + beats_in_bar]
+        edges = [line, *[line + middle] * (len(degrees) - 1), line + beats_in_bar]
         chords += [Chord(edges[i], edges[i + 1], int(degree) - 1) for i, degree in enumerate(degrees)]
     return chords
 
