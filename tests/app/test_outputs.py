@@ -137,3 +137,10 @@ def test_arranging_mistake_gives_one_line(arguments, cause, cli):
     status, output, error = cli("arrange", "song.mid", *arguments)
     assert (status, output, error.count("\n")) == (1, "", 1) and cause in error
     assert visible(".") == ["a", "b", "c", "song.mid"]
+
+
+@pytest.mark.parametrize("command", [("transcribe", "a/01.wav"), ("align", "a/01.wav", "a/01.mid")])
+def test_a_plot_has_no_place_beside_standard_output(command, cli):
+    assert cli("transcribe", "a/01.wav")[0] == 0
+    status, output, error = cli(*command, "-o", "-", "--plot")
+    assert (status, output) == (1, "") and "can take no --plot" in error

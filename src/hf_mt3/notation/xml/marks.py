@@ -75,8 +75,9 @@ def rehearsal_mark(name: str) -> Element:
     return _direction(tag("rehearsal", name, enclosure="square", font_weight="bold"), "above", 1)
 
 
-def remark(text: str, staff: int) -> Element:
-    return _direction(tag("words", text, font_size=9), "above", staff)
+def remark(text: str) -> Element:
+    """A text between the notes and their tablature. It belongs to the notes: Verovio enlarges a tablature's texts."""
+    return _direction(tag("words", text, font_size=9), "below", 1)
 
 
 def dynamic_mark(name: str, is_sung: bool) -> Element:

@@ -137,9 +137,9 @@ class PartWriter:
         for step, kind in self._pedal_changes(sorted({note.start for note in notes})):
             by_staff[-1][step].append(marks.pedal_mark(kind, len(self.writers)))
         if self.part.fretting:
-            by_staff[-1][start].append(marks.remark(described(*self.part.fretting), len(self.writers)))
+            top[start].append(marks.remark(described(*self.part.fretting)))
             for step, semitones in self.writers[-1].bends.items():
-                by_staff[-1][step].append(marks.remark(f"↑{_BENDS[semitones]}", len(self.writers)))
+                top[step].append(marks.remark(f"↑{_BENDS[semitones]}"))
         return list(by_staff)
 
     def _pedal_changes(self, starts: list[int]) -> list[tuple[int, str]]:
