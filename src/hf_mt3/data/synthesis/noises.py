@@ -42,17 +42,6 @@ def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
     return track
 
 
-def metronome(length: int, rng: Generator) -> np.ndarray:
-    """The faint click that someone practises to, for a player at unit loudness. It is no drum."""
-    track, low, size = np.zeros(length, np.float32), log_uniform(rng, 50, 2000), int(log_uniform(rng, 150, 1200))
-    click = filtered(noise(rng, size), band(low, low * log_uniform(rng, 3, 100)), random_response(rng, 5, 3))
-    click *= np.exp(-np.linspace(0, 6, size))
-    period, level = 60 / rng.uniform(55, 130), gain(rng.uniform(-26, -6))
-    for seconds in np.arange(rng.uniform(0, period), length / RATE, period).tolist():
-        add_at(track, seconds, click / rms(click) * level)
-    return track
-
-
 def background(length: int, rng: Generator) -> np.ndarray:
     """Hiss, rumble, mains hum and small knocks, at unit loudness."""
     slope = rng.uniform(0, 1.1)

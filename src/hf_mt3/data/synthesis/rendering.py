@@ -25,8 +25,6 @@ _DRY_CHANCE, _DRY_CHANCE_BY_CABLE = 0.1, 0.5
 """Of a piece with no room, microphone or noise. Synthesisers and hum need none, and a recording has had its own."""
 _FAR_BACK_CHANCE, _FAR_BACK_DECIBELS = 0.25, (3, 10)
 """Of a part that lies under the rest, and how far."""
-_METRONOME_CHANCE = 0.15
-"""Of a click under someone who plays or sings alone."""
 _MAX_SECONDS = 3600
 
 
@@ -106,8 +104,6 @@ def render_parts(
     for stem in stems:
         waveform, instrument = stem.waveform, stem.notes[0].instrument if stem.notes else None
         if instrument is not None and not is_dry:
-            if len(stems) == 1 and instrument != DRUMS and rng.random() < _METRONOME_CHANCE:
-                waveform = waveform + _loudness(waveform) * noises.metronome(length, rng)
             is_close = class_name(instrument) in ("drums", "bass", "singing")
             waveform = effects.in_chain(waveform, instrument, room, wet + rng.normal(-5 * is_close, 2), rng)
         waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))

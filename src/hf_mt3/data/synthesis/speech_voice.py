@@ -23,8 +23,6 @@ _FRAME = 0.008
 _FFT_SIZE = 1024
 _LONGEST_CONSONANT = 16
 """In frames."""
-_MOST_INFLECTION = 0.4
-"""The share of a spoken syllable's rise and fall that a singer may keep."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,6 @@ class SpeechSinger(Singer):
         self.first_syllable = int(rng.integers(1000))
         self.formant_shift = rng.uniform(0.92, 1.1)
         self.clarity, self.brightness = rng.uniform(1, 2), rng.uniform(-0.1, 0.9)
-        # An untrained singer half speaks. Without such singers, a model takes them for talkers, who have no notes.
-        self.spoken = rng.uniform(0.2, 1) * self.is_untrained
 
     def phrase(self, notes: list[Note], tuning: float) -> np.ndarray:
         if not self.speech.syllables:
@@ -56,7 +52,7 @@ class SpeechSinger(Singer):
         control_time = np.arange(int((notes[-1].offset + 0.3) * CONTROL_RATE)) / CONTROL_RATE
         time = np.arange(0, control_time[-1], _FRAME)
         pitch = np.interp(time, control_time, self.pitch_curve(notes, control_time)) + tuning
-        place, level, inflection = self._syllables(notes, time)
+        place, level = self._syllables(notes, time)
 
         # Neighbouring frames are blended, or a stretched vowel would change in steps.
         speech, frame = self.speech, place.astype(int)
@@ -68,11 +64,11 @@ class SpeechSinger(Singer):
         )
         envelopes += self.brightness * np.log1p(np.minimum(bins, 220) / 30)
         power = np.exp(gaussian_filter1d(envelopes, 0.7, axis=0)) * level[:, None] ** 2 + 1e-12
-        sound = _synthesised(hertz(pitch + inflection) * (speech.hertz[frame] > 0), power, aperiodicity**self.clarity)
+        sound = _synthesised(hertz(pitch) * (speech.hertz[frame] > 0), power, aperiodicity**self.clarity)
         return (sound * 0.7 * rms(level) / rms(sound)).astype(np.float32)
 
-    def _syllables(self, notes: list[Note], time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each time, the place in the speech that is heard, its amplitude, and the semitones kept of its tune."""
+    def _syllables(self, notes: list[Note], time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each time, the place in the speech that is heard, and its amplitude."""
         rng, speech = self.rng, self.speech
         words: list[list[Note]] = []
         for note in notes:
@@ -84,7 +80,7 @@ class SpeechSinger(Singer):
 
         # A second take of the phrase has the same words.
         lyrics = islice(cycle(speech.syllables), self.first_syllable + int(1000 * (notes[-1].offset % 0.1)), None)
-        place, level, inflection = np.zeros((3, len(time)))
+        place, level = np.zeros(len(time)), np.zeros(len(time))
         for before_word, word, next_word in zip([None, *words], words, [*words[1:], None]):
             start, vowel, coda, end = next(lyrics)
             onset, offset = word[0].onset, word[-1].offset
@@ -100,14 +96,9 @@ class SpeechSinger(Singer):
             below_peak = speech.levels[place[here].astype(int)] - speech.levels[vowel : coda + 1].max()
             in_vowel = (place[here] >= vowel) & (place[here] <= coda)
             loudness = word[0].velocity / 90 * rng.lognormal(0, 0.15)
-            contrast = np.where(in_vowel, 0.25 + 0.25 * self.spoken, 0.45)
-            level[here] = loudness * np.exp(np.minimum(below_peak, 0) * contrast)
-            spoken_hertz = speech.hertz[place[here].astype(int)]
-            if (voiced := spoken_hertz > 0).any():
-                semitones = 12 * np.log2(spoken_hertz[voiced] / np.median(spoken_hertz[voiced]))
-                inflection[np.flatnonzero(here)[voiced]] = _MOST_INFLECTION * self.spoken * semitones.clip(-3, 3)
+            level[here] = loudness * np.exp(np.minimum(below_peak, 0) * np.where(in_vowel, 0.25, 0.45))
         level *= np.exp(0.15 * wander(rng, len(time), 40) + self.roughness * wander(rng, len(time), 1.5))
-        return place, gaussian_filter1d(level, 1.0), gaussian_filter1d(inflection, 1.0)
+        return place, gaussian_filter1d(level, 1.0)
 
 
 def vocoded_speech(recording: Path, rng: Generator) -> np.ndarray:

@@ -33,7 +33,7 @@ _VOWELS = np.array(
 )  # fmt: skip
 _SONORANTS = np.array([(250, 1100, 2300), (260, 1600, 2600), (350, 1150, 2800), (290, 650, 2250), (260, 2200, 3000)])
 _EARLY = 0.015  # The voice takes this long to be heard.
-_UNTRAINED_CHANCE = 0.45
+_UNTRAINED_CHANCE = 0.35
 """Of a singer who lies between the keys, reaches them slowly, and has a rough voice without vibrato."""
 _CONSONANTS = (
     "none",
@@ -84,8 +84,7 @@ class Singer:
         )
         self.intonation, self.agility = rng.uniform(0.06, 0.3), rng.uniform(0.012, 0.045)
         self.scoops, self.melisma = rng.uniform(0.1, 0.7), rng.uniform(0.1, 0.5)
-        self.is_untrained = rng.random() < _UNTRAINED_CHANCE
-        if self.is_untrained:
+        if rng.random() < _UNTRAINED_CHANCE:
             self.intonation, self.agility = rng.uniform(0.25, 0.55), rng.uniform(0.025, 0.06)
             self.vibrato, self.scoops = rng.uniform(0, 0.15), rng.uniform(0.4, 0.9)
             self.breathiness, self.roughness = log_uniform(rng, 0.01, 0.2), log_uniform(rng, 0.05, 0.2)
