@@ -17,12 +17,16 @@ import hf_mt3
 
 RATE = 16_000
 LABELS = Path(__file__).with_name("labels")
-VALIDATION_RECORDINGS = ("vocalset-f9", "vocalset-m11", "pop-rubidium-lead", "goldberg-01", "goldberg-14")
+VALIDATION_RECORDINGS = ("vocalset-f9", "vocalset-m11", "goldberg-01", "goldberg-14")
+SPEAKERS_FOR_ONE_HELD_OUT = 10
 
 
 def recordings(source: Path, sounds: Path) -> None:
     shutil.copytree(source / "sounds", sounds, dirs_exist_ok=True)
-    shutil.copytree(source / "speech", sounds / "train/speech", dirs_exist_ok=True)
+    for index, file in enumerate(sorted((source / "speech").glob("*"))):
+        folder = sounds / ("train" if index % SPEAKERS_FOR_ONE_HELD_OUT else "validation") / "speech"
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, folder)
     shutil.copytree(source / "violin", sounds / "train/recordings/violin", dirs_exist_ok=True)
     for labels in LABELS.glob("*/*.mid"):
         split = "validation" if labels.stem in VALIDATION_RECORDINGS else "train"

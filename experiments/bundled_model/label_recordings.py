@@ -97,9 +97,9 @@ def store(source: Path, kind: str, notes: list[Note]) -> None:
 def label(recordings: Path, piano_model: str) -> None:
     pitch_model = torchfcpe.spawn_bundled_infer_model("cpu")
     onset_model = hf_mt3.HarmonicModel.from_pretrained(hf_mt3.fetch_model("harmonic"))
-    for file in sorted((recordings / "singing").glob("*")):
-        if "backing" not in file.stem:  # Those have several voices at once.
-            store(file, file.stem.split("-")[0], sung_notes(hf_mt3.load_audio(file), pitch_model, onset_model))
+    # The folder's pop vocals are spoken, and talk must get no notes.
+    for file in sorted((recordings / "singing").glob("vocalset-*")):
+        store(file, "vocalset", sung_notes(hf_mt3.load_audio(file), pitch_model, onset_model))
 
     bundled = hf_mt3.Transcriber()
     for kind, instrument in (("drums", "drums"), ("guitar", "distorted_guitar")):

@@ -94,7 +94,7 @@ def synthesisers(song: Song, rng: Generator) -> Parts:
 
 
 def sung_line(song: Song, rng: Generator) -> list[Note]:
-    low = int(rng.integers(43, 64))
+    low = int(rng.integers(*pick(rng, ((40, 51), (51, 64)))))  # A man or a woman.
     return song.melody(low, low + 15, shortest=pick(rng, (0.11, 0.14, 0.18)), repeats=pick(rng, (0, 0.2, 0.45)))
 
 
