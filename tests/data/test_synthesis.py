@@ -89,6 +89,20 @@ def test_speaker_is_made_to_sing_at_pitch(tmp_path):
     assert all(strength(spoken, 0.9, 55) > 2 * strength(spoken, 0.9, 58) for spoken, _ in pairs)
 
 
+def test_singers_notes_are_nearest_to_their_own_keys():
+    notes = [Note(0.5 + 0.5 * i, 0.8 + 0.5 * i, 57 + (5 * i) % 12, program=100) for i in range(12)]
+    semitones, errors = np.arange(-2, 2, 0.05), []
+    for seed in range(10):
+        waveform = render(notes, seed=seed).stems[0].waveform
+        for note in notes:
+            cuts = [waveform[int(16_000 * at) - 512 :][:1024] for at in np.arange(note.onset, note.offset, 0.02)]
+            spectra = np.abs(np.fft.rfft(cuts * np.hanning(1024), 16_000))
+            hertz = 440 * 2 ** ((note.pitch + semitones - 69) / 12)
+            salience = sum(spectra[:, np.round(k * hertz).astype(int)] for k in (1, 2, 3, 4))
+            errors.append(np.median(semitones[salience.argmax(1)]))
+    assert abs(np.mean(errors)) < 0.1 and np.mean(np.abs(errors) < 0.5) > 0.9
+
+
 def test_corpus_has_fast_repeats_with_and_without_a_break(cli, tmp_path):
     assert cli("render", "--only", "repeats", "--hours", 0.04, "-o", tmp_path)[0] == 0
     breaks = []

@@ -44,7 +44,7 @@ _RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59,
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.17, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.23, "dance": 0.04, "drums": 0.015, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.025,
+    "mix": 0.215, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.025,
     "noise": 0.035,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""

@@ -23,6 +23,8 @@ from hf_mt3.data.synthesis.speech_voice import vocoded_speech
 from hf_mt3.music.notes import Note
 
 _KEYS_BESIDE_THE_MAINS = (31, 34, 35)
+_TALK_CHANCE = 0.15
+"""With more talk, a model takes amateurs who sing alone for talkers."""
 _VOCODED_CHANCE = 0.9
 """Most singers are vocoded. If talkers were not, a model would take every real voice for one."""
 
@@ -58,8 +60,8 @@ def background(length: int, rng: Generator) -> np.ndarray:
 
 def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
     """Talk, applause, hum or a room's own noise, at unit loudness."""
-    kinds = [_applause, _applause, _hum, _hum, background]
-    if library.speech and rng.random() < 0.35:
+    kinds = [_applause, _applause, _hum, _hum, _hum, background]
+    if library.speech and rng.random() < _TALK_CHANCE:
         talkers = pick(rng, (1, 1, 1, 2, 6))
         sound = sum(np.roll(np.resize(_talk(library, rng), length), rng.integers(length)) for _ in range(talkers))
         return np.asarray(sound) / rms(np.asarray(sound))

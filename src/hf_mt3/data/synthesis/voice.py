@@ -33,6 +33,7 @@ _VOWELS = np.array(
 )  # fmt: skip
 _SONORANTS = np.array([(250, 1100, 2300), (260, 1600, 2600), (350, 1150, 2800), (290, 650, 2250), (260, 2200, 3000)])
 _EARLY = 0.015  # The voice takes this long to be heard.
+_MOST_OFF_KEY = 0.4  # In semitones.
 _UNTRAINED_CHANCE = 0.35
 """Of a singer who lies between the keys, reaches them slowly, and has a rough voice without vibrato."""
 _CONSONANTS = (
@@ -125,7 +126,7 @@ class Singer:
         for index, note in enumerate(notes):
             since, held = time - note.onset, note.offset - note.onset
             here = since >= (rng.normal(0, 0.012) if index else -1)
-            curve = np.full(len(time), note.pitch + np.clip(rng.normal(0, self.intonation), -0.45, 0.45))
+            curve = np.full(len(time), float(note.pitch))
             after = np.maximum(since, 0)
             curve += rng.normal(0, 1.3 * self.intonation) * np.clip(since / held - 0.5, -0.5, 0.5)
             if rng.random() < self.scoops:
@@ -150,7 +151,22 @@ class Singer:
         vibrato = self.vibrato * gaussian_filter1d(depth, 6) * np.sin(2 * np.pi * np.cumsum(rate) / CONTROL_RATE)
         drift = 0.6 * self.intonation * wander(rng, len(time), 60) + 0.05 * wander(rng, len(time), 12)
         jitter = 0.5 * self.roughness * wander(rng, len(time), 2)
-        return gaussian_filter1d(target, self.agility * CONTROL_RATE, mode="nearest") + vibrato + drift + jitter
+        return self._centred(self._glided(target) + drift, notes, time) + vibrato + jitter
+
+    def _centred(self, pitch: np.ndarray, notes: list[Note], time: np.ndarray) -> np.ndarray:
+        """Moves each note so that its median is nearest to its own key.
+
+        Scoops and falls pull it down, and a model that learns from such labels names real singers' notes too high.
+        """
+        shifts = np.zeros(len(time))
+        for index, note in enumerate(notes):
+            first, last = np.searchsorted(time, (note.onset, note.offset))
+            centre = note.pitch + np.clip(self.rng.normal(0, self.intonation), -_MOST_OFF_KEY, _MOST_OFF_KEY)
+            shifts[first if index else 0 :] = centre - np.median(pitch[first : last + 1])
+        return pitch + self._glided(shifts)
+
+    def _glided(self, steps: np.ndarray) -> np.ndarray:
+        return gaussian_filter1d(steps, self.agility * CONTROL_RATE, mode="nearest")
 
     def _words(self, notes: list[Note], time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Loudness [time], formants [3, time] and the consonants' noise [samples] of made-up syllables."""
