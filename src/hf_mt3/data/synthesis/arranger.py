@@ -39,8 +39,13 @@ _FURTHER_SOLOISTS = (16, 19, 22, 73, 73, 80, 80, 81, 11, 12)
 """Organs, the harmonica, the flute, leads and mallets."""
 _STRUCK_REPEATERS = (*_GUITARS, gm.PIANO, gm.MARIMBA, gm.FINGERED_BASS, gm.SYNTH_BASS, gm.PLAIN_LEADS[1])
 _DRONES = (gm.PIANO, gm.DRAWBAR_ORGAN, gm.CHURCH_ORGAN, gm.STEEL_GUITAR, gm.STRING_ENSEMBLE)
-_RARER_DRUMS = {38: (43, 45, 47, 48, 50, 37), 40: (41, 45, 48, 37), 42: (51, 59, 53, 57, 54, 54, 69), 46: (49, 51, 57)}
-"""The keys of both snares and both hi-hats, each with the toms, cymbals and shakers that may take its part."""
+_RARER_DRUMS = {
+    38: (0.1, (43, 45, 47, 48, 50, 37)),
+    40: (0.1, (41, 45, 48, 37)),
+    42: (0.3, (51, 51, 51, 59, 53, 57, 54, 54, 69)),
+    46: (0.15, (49, 51, 57)),
+}
+"""The keys of both snares and both hi-hats, each with the chance that a tom, cymbal or shaker takes its part."""
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.17, "song": 0.11, "orchestra": 0.06,
@@ -70,7 +75,7 @@ class Arranger:
         parts = [part for part in getattr(self, f"_{kind}")(rng) if part]
         if len(parts) > 1 and rng.random() < _LATE_ENTRY_CHANCE:
             parts = self._with_late_entry(parts, rng)
-        return [part for part in parts if part]
+        return [_with_varied_kit(part, rng) if part[0].is_drum else part for part in parts if part]
 
     def around(self, recorded: list[Note], rng: Generator) -> Parts:
         """Who plays with a real recording of these notes."""
@@ -85,7 +90,8 @@ class Arranger:
         else:
             line_up = pick(rng, (line_ups.pop_song, line_ups.pop_song, line_ups.band, line_ups.film_score))
             parts = line_up(song, rng) + self._drums_for(song, 0.75, rng)
-        return [part for part in parts if part and class_name(part[0].instrument) != played]
+        parts = [part for part in parts if part and class_name(part[0].instrument) != played]
+        return [_with_varied_kit(part, rng) if part[0].is_drum else part for part in parts]
 
     def _with_late_entry(self, parts: Parts, rng: Generator) -> Parts:
         """Lets one player rest until some moment, at which the others may stop."""
@@ -224,12 +230,7 @@ class Arranger:
         parts = self._excerpt(rng, lambda classes: classes == {"drums"}, 0.5) or [Song(self.seconds, rng).drums()]
         if rng.random() < 0.08:  # Single hits, as in a sample pack.
             return [parts[0][:: int(rng.integers(15, 60))]]
-        # Some drums are thinned out, or a model would learn to guess a hi-hat on every kick and snare.
-        kept = rng.choice([1, 0.5, 0], len(DRUM_CLASSES) + 1, p=[0.7, 0.18, 0.12])
-        hits = [note for note in parts[0] if rng.random() < kept[DRUM_CLASS_INDEX.get(note.pitch, -1)]]
-        # Some parts move to the drums that are rarely played, or to a tambourine or shaker, which is no hi-hat.
-        moved = {pitch: pick(rng, others) for pitch, others in _RARER_DRUMS.items() if rng.random() < 0.15}
-        return [[replace(note, pitch=moved.get(note.pitch, note.pitch)) for note in hits]]
+        return parts[:1]
 
     def _band(self, rng: Generator) -> Parts:
         if parts := self._excerpt(rng, lambda classes: "drums" in classes and len(classes) > 2, 0.6):
@@ -267,6 +268,14 @@ def _with_shared_roles(parts: Parts, rng: Generator) -> Parts:
     parts = [part for part in parts if part]
     parts = without_bassist(parts, rng) if rng.random() < _LEFT_HAND_CHANCE else parts
     return with_doubling(parts, rng) if rng.random() < _DOUBLING_CHANCE else parts
+
+
+def _with_varied_kit(hits: list[Note], rng: Generator) -> list[Note]:
+    """Thins some drums out, and moves others' parts to rarer ones. Or a model guesses a hi-hat on every eighth."""
+    kept = rng.choice([1, 0.5, 0], len(DRUM_CLASSES) + 1, p=[0.75, 0.17, 0.08])
+    moved = {key: pick(rng, others) for key, (chance, others) in _RARER_DRUMS.items() if rng.random() < chance}
+    hits = [hit for hit in hits if rng.random() < kept[DRUM_CLASS_INDEX.get(hit.pitch, -1)]] or hits
+    return [replace(hit, pitch=moved.get(hit.pitch, hit.pitch)) for hit in hits]
 
 
 def _solo_range(program: int) -> tuple[int, int]:

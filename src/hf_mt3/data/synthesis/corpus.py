@@ -29,6 +29,7 @@ _RECORDED_KINDS = {"recording": 0.42, "recorded-singing": 0.1, "singing-over-mus
 """The kinds of piece that have real recordings in them, each with its share."""
 _RECORDING_CHANCE = 0.17
 _BLEED_CHANCE = 0.06
+_LEAD_IN_CHANCE = 0.75
 _SEQUENCED_CHANCE = 0.2
 
 
@@ -92,7 +93,8 @@ class Studio:
         if kind == "drums-over-music":
             drums = self.arranger.draw(rng, "drums") if rng.random() < 0.8 else []
             return self._rendered(drums, rng, self._recorded([self.library.music["no-drums"]], rng))
-        lead_in = pick(rng, (0.0, 0.0, rng.uniform(0, self.arranger.seconds / 8)))
+        # Most recordings start with their own noise, which a model would otherwise take for a faint hi-hat.
+        lead_in = rng.uniform(0, self.arranger.seconds / 8) * (rng.random() < _LEAD_IN_CHANCE)
         return self._rendered([[note.moved(lead_in) for note in part] for part in self.arranger.draw(rng, kind)], rng)
 
     def _singing_over_music(self, rng: Generator) -> Rendering:
