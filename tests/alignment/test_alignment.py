@@ -43,6 +43,15 @@ def test_introduction_and_applause_get_no_notes(played, transcriber):
     assert onset_f1([note.moved(6) for note in random_piece(0)], found) > 0.93
 
 
+@pytest.mark.parametrize("early", [0.2, 0.3, 0.5])
+def test_count_in_does_not_draw_the_first_chord_forward(early, transcriber):
+    band = read_notes(DEMO.with_suffix(".mid"))
+    count_in = Note(1.3 - early, 1.31 - early, 42, 110, is_drum=True)
+    rendering = render([count_in, *(note.moved(1) for note in band)], seed=2)
+    found = align((rendering.waveform, RATE), band, transcriber)["notes"]
+    assert min(note.onset for note in found) == pytest.approx(1.3, abs=0.05)
+
+
 def test_repeat_that_is_not_taken_is_left_out(played, transcriber):
     piece = random_piece(0)
     score = [note for note in piece if note.onset < 8] + [note.moved(8) for note in piece]

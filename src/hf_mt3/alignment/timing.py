@@ -19,6 +19,8 @@ _SMOOTHED_POINTS = 7
 _MATCH = Tolerances(onset=0.09)
 _SAME_CHORD_SECONDS, _OWN_SHARE = 0.03, 0.75
 """A chord's time is mostly its own notes', and for the rest that of the chords around it."""
+_LEAST_HEARD_SHARE = 0.3
+"""Of a chord's notes. One alone may be a count-in or a false note, which would draw the whole chord to it."""
 _FIT_SECONDS = 1.5
 
 
@@ -105,6 +107,10 @@ def _through_matches(warped: TimeMap, written: Sequence[Note], played: Sequence[
     times = np.array(sorted((written[ours].onset, played[theirs].onset) for ours, theirs in pairs.tolist()))
     chords = np.cumsum(np.diff(times[:, 0], prepend=-np.inf) > _SAME_CHORD_SECONDS) - 1
     in_score, heard = (np.bincount(chords, column) / np.bincount(chords) for column in times.T)
+    onsets = np.sort([note.onset for note in written])
+    first, last = np.searchsorted(onsets, [in_score - _SAME_CHORD_SECONDS, in_score + _SAME_CHORD_SECONDS])
+    is_heard = np.bincount(chords) >= _LEAST_HEARD_SHARE * (last - first)
+    in_score, heard = in_score[is_heard], heard[is_heard]
     if len(in_score) < 3:
         return warped
     share = (in_score[1:-1] - in_score[:-2]) / (in_score[2:] - in_score[:-2])
