@@ -294,6 +294,16 @@ def test_bundled_recipe_mixes_afresh_and_ends_in_averaged_weights_and_their_grap
     assert onset_f1(*(Transcriber(model)(DEMO)["notes"] for model in (folder, folder / "model.onnx"))) > 0.95
 
 
+def test_some_fresh_mixes_start_after_silence_as_a_transcribers_recordings_do(data, tmp_path):
+    write_corpus(tmp_path / "recordings" / "organ", 1)
+    recipe = make_recipe("harmonic", data=data, sounds=tmp_path, output_dir=tmp_path / "out", batch_size=12)
+    batch = RenderedBatches(recipe, HarmonicFeatureExtractor(), 0)[0]
+    is_silent = ~batch["input_features"][..., 2].bool().any(-1)
+    assert (
+        0 < is_silent[:, 0].sum() < 12 and not batch["onset_labels"][:, :20][is_silent[:, :20] & is_silent[:, :1]].any()
+    )
+
+
 def test_thresholds_move_only_where_the_score_rises():
     config = HarmonicConfig()
     choose_thresholds(config, lambda: config.note_threshold - config.hit_threshold + 0.01 * config.voice_threshold)

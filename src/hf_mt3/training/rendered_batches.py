@@ -27,6 +27,8 @@ SEGMENT_SAMPLES = 2**16
 _MAX_CUT_SECONDS = 0.8
 """Up to so much of a piece's start is cut off, so that segments also begin in the middle of a note."""
 _SHORTEST_REMNANT_SECONDS = 0.06
+_SILENCE_CHANCE, _SILENCE_SECONDS = 0.35, (0.1, 0.6)
+"""A transcriber puts silence before a recording. Without it here, a model takes the start of any noise for a note."""
 
 
 class RenderedBatches(Dataset):
@@ -62,6 +64,10 @@ class RenderedBatches(Dataset):
     def _segment(self, rng: Generator, is_recorded: bool) -> Segment:
         kind = self.studio.draw_kind(rng, is_recorded)
         piece, first = self.studio.draw(rng, kind), int(max(0, rng.uniform(-0.5, 1)) * _MAX_CUT_SECONDS * RATE)
-        notes = notes_between(piece.notes, first / RATE, (first + SEGMENT_SAMPLES) / RATE)
+        silence = int(rng.uniform(*_SILENCE_SECONDS) * RATE) * (rng.random() < _SILENCE_CHANCE)
+        last = first + SEGMENT_SAMPLES - silence
+        notes = notes_between(piece.notes, first / RATE, last / RATE)
         notes = [note for note in notes if note.onset >= 0 or note.offset > _SHORTEST_REMNANT_SECONDS]
-        return Segment([Stem(piece.waveform[first:][:SEGMENT_SAMPLES], notes)], annotated_classes(kind))
+        if silence:
+            notes = [note.timed(max(0.0, note.onset), note.offset).moved(silence / RATE) for note in notes]
+        return Segment([Stem(np.pad(piece.waveform[first:last], (silence, 0)), notes)], annotated_classes(kind))
