@@ -11,15 +11,16 @@ from hf_mt3.data.synthesis.drums import play_drums
 from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.morphing import Morph, draw_morph
-from hf_mt3.data.synthesis.player import draw_style, play
+from hf_mt3.data.synthesis.player import PlayingStyle, draw_style, play
 from hf_mt3.data.synthesis.speech_voice import SpeechSinger
-from hf_mt3.data.synthesis.timbres import invent_timbre
+from hf_mt3.data.synthesis.timbres import invent_timbre, plain_timbre
 from hf_mt3.data.synthesis.voice import Singer, sing
 from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
 from hf_mt3.music.notes import Note, single_line
 
 SYNTHESISERS = gm.SYNTH_BASSES + gm.PLAIN_LEADS
 _MORPH_CHANCE = 0.55
+_PLAIN_CHANCE = 0.45
 
 Played = tuple[np.ndarray, list[Note]]
 """A waveform, and the notes that can be heard in it."""
@@ -32,6 +33,9 @@ def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: in
         return effects.produced_kit(waveform, rng) if heard else waveform, heard
     if class_name(program) == "singing":
         return _sung(part, library, tuning, length, rng)
+    if program in gm.PLAIN_LEADS and rng.random() < _PLAIN_CHANCE:
+        style = PlayingStyle(sustains=True, release=log_uniform(rng, 0.005, 0.05), size=0)
+        return play(part, [(plain_timbre(rng), 1.0)], style, tuning, length, rng)
     if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):
         return _played_as(program, part, library, tuning, length, rng)
     # Distorting a whole chord gives the sum and difference tones that distorted samples of single notes lack.

@@ -72,6 +72,19 @@ def invent_timbre(program: int, rng: Generator) -> Timbre:
     return lambda pitch, velocity: sample(min(pitch, 115), _SOFT_FORCE if velocity < _LOUD_VELOCITY else _LOUD_FORCE)
 
 
+def plain_timbre(rng: Generator) -> Timbre:
+    """Harmonics that never change, as a signal generator gives them. Only its pitch tells such a note from hum."""
+    harmonics = np.arange(1, pick(rng, (2, 4, 5, 7, 12, 40)))
+    levels = harmonics ** -rng.uniform(0.5, 2) * rng.uniform(pick(rng, (0.2, 1)), 1, len(harmonics))
+
+    @cache
+    def sample(pitch: int) -> Sample:
+        waveform = sum_of_partials(hertz(pitch) * harmonics, np.tile(levels, (len(_TIME) + 1, 1)), rng)
+        return Sample(waveform / rms(waveform), pitch)
+
+    return lambda pitch, velocity: sample(min(pitch, 115))
+
+
 _BELOW_NYQUIST = band(1, 0.42 * RATE, 12)
 
 
