@@ -48,8 +48,8 @@ _RARER_DRUMS = {
 """The keys of both snares and both hi-hats, each with the chance that a tom, cymbal or shaker takes its part."""
 
 KINDS = {
-    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.15, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.19, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.07,
+    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.14, "song": 0.11, "orchestra": 0.06,
+    "mix": 0.17, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.1,
     "noise": 0.035,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
@@ -206,7 +206,7 @@ class Arranger:
         """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
         program = pick(rng, pick(rng, (SOLOISTS, (gm.FLUTE, *_DRONES), gm.PLAIN_LEADS, gm.PLAIN_LEADS, gm.PLAIN_LEADS)))
         borders = np.cumsum(
-            [rng.uniform(0, self.seconds / 6), *(log_uniform(rng, 0.8, 12) for _ in range(rng.integers(1, 4)))]
+            [rng.uniform(0, self.seconds / 6), *(rng.uniform(0.8, 8) for _ in range(rng.integers(1, 4)))]
         )
         pitches = int(rng.integers(42, 84)) + rng.integers(-4, 5, len(borders))
         notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]

@@ -74,12 +74,13 @@ def invent_timbre(program: int, rng: Generator) -> Timbre:
 
 def plain_timbre(rng: Generator) -> Timbre:
     """Harmonics that never change, as a signal generator gives them. Only its pitch tells such a note from hum."""
-    harmonics = np.arange(1, pick(rng, (2, 4, 5, 7, 12, 40)))
-    levels = harmonics ** -rng.uniform(0.5, 2) * rng.uniform(pick(rng, (0.2, 1)), 1, len(harmonics))
+    harmonics = np.arange(1, pick(rng, (2, 4, 5, 6, 7, 12, 40)))
+    levels = harmonics ** -rng.uniform(0.5, 1.5) * rng.uniform(pick(rng, (0.2, 1)), 1, len(harmonics))
 
     @cache
     def sample(pitch: int) -> Sample:
-        waveform = sum_of_partials(hertz(pitch) * harmonics, np.tile(levels, (len(_TIME) + 1, 1)), rng)
+        # Twice the usual length, since a loop's turn would be a change.
+        waveform = sum_of_partials(hertz(pitch) * harmonics, np.tile(levels, (2 * len(_TIME), 1)), rng)
         return Sample(waveform / rms(waveform), pitch)
 
     return lambda pitch, velocity: sample(min(pitch, 115))
