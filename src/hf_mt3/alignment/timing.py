@@ -14,7 +14,7 @@ from hf_mt3.music.grid import continued
 from hf_mt3.music.notes import Note
 
 _HOP_SECONDS, _DECAY_SECONDS, _REACH_SECONDS = 0.02, 0.07, 1.2
-_LAG_CHANGE_COST = 0.12
+_LAG_CHANGE_COST, _SILENCE_WEIGHT = 0.12, np.float32(0.7)
 _SMOOTHED_POINTS = 7
 _MATCH = Tolerances(onset=0.09)
 _SAME_CHORD_SECONDS, _OWN_SHARE = 0.03, 0.75
@@ -84,6 +84,8 @@ def _warped(rough: TimeMap, written: Sequence[Note], played: Sequence[Note], fir
         for notes in (placed, note_array(played))
     )
     score, totals = np.pad(score, ((reach, reach), (0, 0))), np.zeros(2 * reach + 1)
+    # Silence matches silence, or nothing would keep a first chord out of the time before it.
+    score, recording = (np.hstack([it, _SILENCE_WEIGHT * ~it.any(1, keepdims=True)]) for it in (score, recording))
     moves, options = np.empty((frames, len(totals)), np.int8), np.full((3, len(totals)), -np.inf)
     for frame, features in enumerate(recording):
         options[0], options[1, 1:], options[2, :-1] = (
