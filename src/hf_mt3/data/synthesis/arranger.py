@@ -49,8 +49,8 @@ _RARER_DRUMS = {
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.14, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.17, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.1,
-    "noise": 0.035,
+    "mix": 0.17, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.065,
+    "noise": 0.07,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2

@@ -21,6 +21,8 @@ from hf_mt3.music.notes import Note, single_line
 SYNTHESISERS = gm.SYNTH_BASSES + gm.PLAIN_LEADS
 _MORPH_CHANCE = 0.55
 _PLAIN_CHANCE, _PLAIN_CHANCE_IF_HELD, _HELD_SECONDS = 0.15, 0.85, 2.5
+_LOWEST_PLAIN_PITCH = 45
+"""A plain tone below it is the mains' hum."""
 
 Played = tuple[np.ndarray, list[Note]]
 """A waveform, and the notes that can be heard in it."""
@@ -34,7 +36,8 @@ def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: in
     if class_name(program) == "singing":
         return _sung(part, library, tuning, length, rng)
     is_held = any(note.offset - note.onset > _HELD_SECONDS for note in part)
-    if program in gm.PLAIN_LEADS and rng.random() < (_PLAIN_CHANCE_IF_HELD if is_held else _PLAIN_CHANCE):
+    may_be_plain = program in gm.PLAIN_LEADS and min(note.pitch for note in part) >= _LOWEST_PLAIN_PITCH
+    if may_be_plain and rng.random() < (_PLAIN_CHANCE_IF_HELD if is_held else _PLAIN_CHANCE):
         style = PlayingStyle(sustains=True, release=log_uniform(rng, 0.005, 0.05), size=0)
         return play(part, [(plain_timbre(rng), 1.0)], style, tuning, length, rng)
     if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):

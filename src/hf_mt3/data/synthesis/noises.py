@@ -60,7 +60,7 @@ def background(length: int, rng: Generator) -> np.ndarray:
 
 def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
     """Talk, applause, hum or a room's own noise, at unit loudness."""
-    kinds = [_applause, _applause, _hum, background]
+    kinds = [_applause, _applause, _hum, _hum, _hum, _hum, background]
     if library.speech and rng.random() < _TALK_CHANCE:
         talkers = pick(rng, (1, 1, 1, 2, 6))
         sound = sum(np.roll(np.resize(_talk(library, rng), length), rng.integers(length)) for _ in range(talkers))
