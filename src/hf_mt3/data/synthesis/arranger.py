@@ -75,7 +75,7 @@ class Arranger:
         parts = [part for part in getattr(self, f"_{kind}")(rng) if part]
         if len(parts) > 1 and rng.random() < _LATE_ENTRY_CHANCE:
             parts = self._with_late_entry(parts, rng)
-        return [_with_varied_kit(part, rng) if part[0].is_drum else part for part in parts if part]
+        return _with_varied_kits([part for part in parts if part], rng)
 
     def around(self, recorded: list[Note], rng: Generator) -> Parts:
         """Who plays with a real recording of these notes."""
@@ -90,8 +90,7 @@ class Arranger:
         else:
             line_up = pick(rng, (line_ups.pop_song, line_ups.pop_song, line_ups.band, line_ups.film_score))
             parts = line_up(song, rng) + self._drums_for(song, 0.75, rng)
-        parts = [part for part in parts if part and class_name(part[0].instrument) != played]
-        return [_with_varied_kit(part, rng) if part[0].is_drum else part for part in parts]
+        return _with_varied_kits([part for part in parts if part and class_name(part[0].instrument) != played], rng)
 
     def _with_late_entry(self, parts: Parts, rng: Generator) -> Parts:
         """Lets one player rest until some moment, at which the others may stop."""
@@ -270,7 +269,11 @@ def _with_shared_roles(parts: Parts, rng: Generator) -> Parts:
     return with_doubling(parts, rng) if rng.random() < _DOUBLING_CHANCE else parts
 
 
-def _with_varied_kit(hits: list[Note], rng: Generator) -> list[Note]:
+def _with_varied_kits(parts: Parts, rng: Generator) -> Parts:
+    return [_varied_kit(part, rng) if part[0].is_drum else part for part in parts]
+
+
+def _varied_kit(hits: list[Note], rng: Generator) -> list[Note]:
     """Thins some drums out, and moves others' parts to rarer ones. Or a model guesses a hi-hat on every eighth."""
     kept = rng.choice([1, 0.5, 0], len(DRUM_CLASSES) + 1, p=[0.75, 0.17, 0.08])
     moved = {key: pick(rng, others) for key, (chance, others) in _RARER_DRUMS.items() if rng.random() < chance}

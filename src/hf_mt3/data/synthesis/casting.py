@@ -35,9 +35,7 @@ def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: in
         return effects.produced_kit(waveform, rng) if heard else waveform, heard
     if class_name(program) == "singing":
         return _sung(part, library, tuning, length, rng)
-    is_held = any(note.offset - note.onset > _HELD_SECONDS for note in part)
-    may_be_plain = program in gm.PLAIN_LEADS and min(note.pitch for note in part) >= _LOWEST_PLAIN_PITCH
-    if may_be_plain and rng.random() < (_PLAIN_CHANCE_IF_HELD if is_held else _PLAIN_CHANCE):
+    if program in gm.PLAIN_LEADS and _is_played_plainly(part, rng):
         style = PlayingStyle(sustains=True, release=log_uniform(rng, 0.005, 0.05), size=0)
         return play(part, [(plain_timbre(rng), 1.0)], style, tuning, length, rng)
     if program not in FINE_INSTRUMENTS["distorted_guitar"] or (library.timbres(program) and rng.random() < 0.45):
@@ -52,6 +50,13 @@ def play_part(part: list[Note], library: SoundLibrary, tuning: float, length: in
         rng,
     )
     return effects.amplified(clean, log_uniform(rng, 2.5, 40), rng), heard
+
+
+def _is_played_plainly(lead: list[Note], rng: Generator) -> bool:
+    if min(note.pitch for note in lead) < _LOWEST_PLAIN_PITCH:
+        return False
+    is_held = any(note.offset - note.onset > _HELD_SECONDS for note in lead)
+    return rng.random() < (_PLAIN_CHANCE_IF_HELD if is_held else _PLAIN_CHANCE)
 
 
 def _played_as(
