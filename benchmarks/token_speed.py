@@ -17,8 +17,7 @@ from typing import Any
 import torch
 from measuring import best_time, in_new_process, print_row, report
 from torch.utils.flop_counter import FlopCounterMode
-from transformers import AutoModel, GenerationMixin
-from transformers.modeling_outputs import BaseModelOutput
+from transformers import AutoModel
 
 import hf_mt3
 from hf_mt3.devices import has_bfloat16
@@ -26,6 +25,7 @@ from hf_mt3.events.vocabulary import END
 from hf_mt3.inference.fast_copy import inference_copy
 from hf_mt3.inference.search.continuous_batching import GreedySearch
 from hf_mt3.inference.search.rows import Row, link_rows
+from hf_mt3.inference.search.transformers_search import search, waves_of
 
 Tokens = list[list[int]]
 Job = tuple[Path, ...]
@@ -65,25 +65,32 @@ def load_model() -> Any:
 
 
 def stock_search(model: Any, inputs: Any) -> Tokens:
+    """All segments in one batch. With memory, a segment has to wait for the one before it."""
+
     def follow_script(ids: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         return scores.scatter(1, script[:, ids.shape[1] - 1, None], 1e9)
 
-    script = script_of(inputs).to(model.device) if arguments.replay else None
-    encoded = BaseModelOutput(last_hidden_state=torch.stack(list(model.encode_rows(inputs["input_features"], None))))
-    processors = [follow_script] * arguments.replay
-    return GenerationMixin.generate(model, encoder_outputs=encoded, logits_processor=processors)[:, 1:].tolist()
+    rows = rows_of(model, inputs)
+    settings = {"max_length": model.config.max_target_length, "logits_processor": [follow_script] * arguments.replay}
+    for wave in waves_of(rows, in_order=model.remembers):
+        script = script_of(inputs)[list(map(rows.index, wave))].to(model.device) if arguments.replay else None
+        for row, tokens in zip(wave, search(model, wave, False, settings).tolist()):
+            row.take(tokens[1:])
+    return [row.tokens for row in rows]
+
+
+def rows_of(model: Any, inputs: Any) -> list[Row]:
+    encoded, rules = model.encode_rows(inputs["input_features"], None), model.row_rules(None, False, False)
+    return link_rows(encoded, inputs["recording_ids"].tolist(), {}, rules)
 
 
 def replayed_search(model: Any, inputs: Any, precision: str) -> Tokens:
     fast, scripted = inference_copy(model, precision), dict[Row | None, ScriptedRow]()
-    encoded, rules = fast.encode_rows(inputs["input_features"], None), model.row_rules(None, False, False)
-    for row, script in zip(link_rows(encoded, inputs["recording_ids"].tolist(), {}, rules), script_of(inputs).tolist()):
+    for row, script in zip(rows_of(fast, inputs), script_of(inputs).tolist()):
         scripted[row] = ScriptedRow(row.encoded, row.rules, scripted.get(row.previous), script=script)
-    search = GreedySearch(
-        fast, list(scripted.values()), model.config.max_target_length, force_ties=False, batch_size=32
-    )
-    search.run(before_step=lambda: None)
-    return [row.tokens for row in scripted.values()]
+    rows = list(scripted.values())
+    GreedySearch(fast, rows, model.config.max_target_length, force_ties=False, batch_size=None).run(lambda: None)
+    return [row.tokens for row in rows]
 
 
 def script_of(inputs: Any) -> torch.Tensor:
@@ -143,6 +150,14 @@ def matmul_peak(dtype: torch.dtype) -> float:
     return 2 * 2048**3 / seconds
 
 
+def seconds_at_peak(tokens: int) -> tuple[float, float]:
+    """What the needed products would take on this CPU: in float32, and in its fastest type."""
+    flops, full = needed_flops(tokens), matmul_peak(torch.float32)
+    best = matmul_peak(torch.bfloat16) if has_bfloat16(torch.device("cpu")) else full
+    print(f"{torch.get_num_threads()} threads; GFLOP/s: float32 {full / 1e9:.0f}, at best {best / 1e9:.0f}\n")
+    return flops / full, flops / best
+
+
 def peak_memory(system: str) -> int:
     """For the last clip."""
     flags = ["--worker", system, *["--replay"] * arguments.replay]
@@ -159,24 +174,21 @@ def compare(systems: list[str]) -> None:
         print(f"mt3-infer: {peer['tokens'] / peer['seconds']:.0f} tokens a second, {peer['peak_mb']} MB")
 
     results = measure(systems, JOBS * arguments.repeats)
-    full = matmul_peak(torch.float32)
-    best = matmul_peak(torch.bfloat16) if has_bfloat16(torch.device("cpu")) else full
     seconds = {system: [results[job, system][0] for job in JOBS] for system in systems}
     rows = {system: [row for job in JOBS for row in results[job, system][1]] for system in systems}
     tokens = sum(map(len, rows[systems[0]]))
-    flops = needed_flops(tokens)
+    least_seconds = seconds_at_peak(tokens) if arguments.device == "cpu" else None
 
-    print(f"{torch.get_num_threads()} threads; GFLOP/s: float32 {full / 1e9:.0f}, at best {best / 1e9:.0f}\n")
     print_row("System", *(job[0].stem for job in JOBS), "x first", "Tokens/s", "Rows as first", "Of peak", "Peak MB")
     print_row(*["---"] * (6 + len(JOBS)))
     for system in systems:
-        total, peak = sum(seconds[system]), full if system in ("stock", "float32") else best
+        total = sum(seconds[system])
         print_row(
             system,
             *(f"{value:.2f}" for value in (*seconds[system], sum(seconds[systems[0]]) / total)),
             round(tokens / total),
             f"{sum(map(list.__eq__, rows[system], rows[systems[0]]))}/{len(rows[system])}",
-            f"{flops / total / peak:.0%}" if arguments.device == "cpu" else "",
+            f"{least_seconds[system not in ('stock', 'float32')] / total:.0%}" if least_seconds else "",
             memory.get(system, ""),
         )
 

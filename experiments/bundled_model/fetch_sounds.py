@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 DEBIAN_PACKAGES = [
     "fluid-soundfont-gm",
@@ -51,20 +52,17 @@ TRAINING_DRUMS = {
     51: ["Colombo*/*__ride[0-9]*", "samples/drum_cymbal_hard*", "samples/drum_cymbal_soft*"],
     53: ["Colombo*/*cup*"],
 }
-# These kits' licences do not leave rendered audio free, so they only measure the model.
-VALIDATION_DRUMS = {
-    36: ["Forzee*/Kick*", "Millo*2/bd_*", "*Pearl*/PearlKick*"],
-    37: ["Forzee*/RimClick*", "*Pearl*/PearlSideStick*"],
-    38: ["Forzee*/Snare-*", "Millo*2/?snare_*", "*Pearl*/PearlSnare*"],
-    42: ["Forzee*/HiHatClosed*", "Millo*2/hhclosed*", "*Pearl*/SabianHatClosed*"],
-    44: ["Forzee*/HiHatFoot*", "*Pearl*/SabianHatPedal*"],
-    46: ["Forzee*/HiHatOpen*", "Millo*2/hhopen*", "*Pearl*/SabianHatOpen*"],
-    43: ["Forzee*/TomLow*", "Millo*2/floortom*", "*Pearl*/PearlTomFloor*"],
-    47: ["Forzee*/TomMid*", "Millo*2/tom*", "*Pearl*/PearlTom2*"],
-    50: ["Forzee*/TomHigh*", "*Pearl*/PearlTom1*"],
-    49: ["Forzee*/Crash18*", "Millo*2/crash*", "*Pearl*/SabianCrash-*"],
-    51: ["Forzee*/RideBow*", "Millo*2/ride*", "*Pearl*/PaisteRide-*"],
+HYDROGEN_KITS = {
+    "train": ["Forzee*", "Millo*", "rumpf*", "Gimme*", "Electric*", "HardElectro*", "VariBreaks"],
+    "validation": ["*Pearl*"],
 }
+DRUM_NAMES = {
+    36: "kick|bass drum", 37: "side stick|rim click|^stick", 38: "snare(?! roll)", 39: "clap", 54: "tambourine",
+    44: "pedal|hat . pd", 46: "open|hat.* op", 42: "closed|hat . cl", 43: "tom (low|floor)|low tom",
+    47: "tom (mid|2)|middle tom", 50: "tom (hi|1)|high tom", 53: "ride bell|paiste bell", 49: "crash(?!/)|china",
+    51: "(?<!/)ride", 55: "splash", 56: "cowbell", 60: "bongo hi", 61: "bongo lo", 70: "maraca", 75: "clave",
+}  # fmt: skip
+"""The first pattern that a Hydrogen instrument's name matches gives its key."""
 
 
 def download(folder: Path) -> None:
@@ -100,11 +98,22 @@ def arrange(downloads: Path, library: Path) -> None:
     for layer in SALAMANDER_LAYERS:
         for file in downloads.glob(f"audio-samples-piano-velocity{layer}-*/**/*.ogg"):
             copy(file, train / "0-salamander", f"{pitch(file.stem)}-{layer * 8}")
-    for split, files in (("train", TRAINING_DRUMS), ("validation", VALIDATION_DRUMS)):
-        for drum, patterns in files.items():
-            for index, pattern in enumerate(patterns):
-                for number, file in enumerate(sorted(downloads.rglob(pattern))):
-                    copy(file, library / split / "drums", f"{drum}-{index}-{number}")
+    for drum, patterns in TRAINING_DRUMS.items():
+        for index, pattern in enumerate(patterns):
+            for number, file in enumerate(sorted(downloads.rglob(pattern))):
+                copy(file, train / "drums", f"{drum}-{index}-{number}")
+    for split, kits in HYDROGEN_KITS.items():
+        for kit in (found for pattern in kits for found in downloads.rglob(f"{pattern}/drumkit.xml")):
+            copy_kit(kit, library / split / "drums")
+
+
+def copy_kit(kit: Path, folder: Path) -> None:
+    for instrument in ElementTree.parse(kit).iterfind(".//{*}instrument"):
+        name = instrument.findtext("{*}name").lower()
+        if key := next((key for key, pattern in DRUM_NAMES.items() if re.search(pattern, name)), None):
+            layers = (kit.parent / (layer.text or "") for layer in instrument.iterfind(".//{*}filename"))
+            for file in filter(Path.is_file, layers):  # A few kits name files that they lack.
+                copy(file, folder, f"{key}-{kit.parent.name}-{file.stem}")
 
 
 def speak(folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Where a model runs."""
 
+import numpy as np
 import torch
 
 from hf_mt3.errors import InputError, first_line
@@ -14,6 +15,11 @@ def choose_device(name: str | None) -> torch.device:
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = first_line(error).split(". ")[0][:100]
         raise InputError(f"the device '{name}' cannot be used ({cause}); choose from cpu, cuda and mps") from error
+
+
+def constant(values: np.ndarray, device: torch.device) -> torch.Tensor:
+    """An array on the device. Unlike a plain copy, this does not wait for the work that a GPU still has."""
+    return torch.from_numpy(values).to(device, non_blocking=device.type == "cuda")
 
 
 def has_bfloat16(device: torch.device) -> bool:

@@ -9,6 +9,8 @@ from helpers import DEMO, ROOT, TASK, onset_f1, restless_model, run_python, tiny
 from transformers import pipeline
 
 import hf_mt3
+from hf_mt3.inference.kv_cache import static_cache
+from hf_mt3.inference.search import continuous_batching
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.optimizers import update_weights
 from hf_mt3.training.recipes import RECIPES
@@ -37,6 +39,19 @@ def test_other_cpus_agree_with_this_one(capabilities, precision, monkeypatch, de
         )
         assert (exact == found)[:, 1].float().mean() >= (0.9 if "avx2" in capabilities else 1)
     assert onset_f1(demo_result["notes"], pipeline(TASK, precision=precision)(DEMO)["notes"]) > 0.96
+
+
+@pytest.mark.parametrize("batch_size", [None, 3])
+def test_steps_of_one_shape_as_a_cuda_graph_needs_them_give_the_same_tokens(batch_size, monkeypatch):
+    monkeypatch.setattr(static_cache, "_SHORTEST_PAST", 4)
+    torch.manual_seed(0)
+    for model in (restless_model(), restless_model("mr-mt3", memory_length=4), tiny_muscriptor(initializer_range=0.2)):
+        features, settings = torch.randn(8, 27, 512), {"recording_ids": torch.arange(8) // 2, "carry_ties": True}
+        expected = model.generate(features, use_cache=False, **settings)
+        with monkeypatch.context() as patch:
+            patch.setattr(continuous_batching, "_cache_type", lambda *_: static_cache.StaticKVCache)
+            assert torch.equal(model.generate(features, batch_size=batch_size, **settings), expected)
+        assert expected.shape[1] > 16, "rows must outgrow the first two lengths"
 
 
 def test_onednn_can_be_held_to_avx2():

@@ -8,6 +8,7 @@ from helpers import DEMO, TASK, onset_f1, restless_model, tiny_jepa, tiny_muscri
 from transformers import pipeline
 
 import hf_mt3
+from hf_mt3.events.vocabulary import END
 
 DEVICE = os.environ.get("TEST_DEVICE", "cuda" if torch.cuda.is_available() else "")
 pytestmark = [
@@ -44,6 +45,17 @@ def test_loss_and_tokens_are_the_cpus(family):
     if model.can_generate():
         features = batch["input_features"].to(DEVICE)
         assert torch.equal(model.generate(features, precision="float32"), model.generate(features, use_cache=False))
+
+
+@pytest.mark.parametrize("family", ["mt3", "mr-mt3", "muscriptor"])
+def test_long_rows_that_share_slots_are_the_same_in_graphs(family):
+    model = MODELS[family]().to(DEVICE)
+    with torch.no_grad():
+        model.decoder.head.weight[END] = 0
+    features, settings = torch.randn(3, 27, 512, generator=torch.manual_seed(0)), {"max_length": 270}
+    expected = model.generate(features, do_sample=True, top_k=1, recording_ids=torch.arange(3), **settings)
+    found = model.generate(features, batch_size=2, recording_ids=torch.arange(3), **settings)
+    assert expected.shape[1] == 270 and torch.equal(found, expected)
 
 
 def test_training_resumes_with_every_tensor(tmp_path, capsys):

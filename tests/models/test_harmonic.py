@@ -28,13 +28,14 @@ def test_each_block_needs_its_intermediate_size():
         HarmonicConfig(intermediate_sizes=[96, 96])
 
 
-def test_the_classifiers_gradient_stays_out_of_the_pitch_network(monkeypatch):
+def test_the_classifiers_gradient_reaches_the_hidden_states_but_not_the_rolls(monkeypatch):
     model, notes = HarmonicModel.from_pretrained(fetch_model("harmonic")).train(), tune(0.4)[:4]
     inputs = model.default_processor()(tones(notes, 2), 16_000)
     labels = model.targets(notes, CLASS_NAMES, inputs.input_features.shape[1], 31.25)
     monkeypatch.setattr(losses, "pitch_loss", lambda rolls, labels: 0)
     model(**inputs, **{name: label[None] for name, label in labels.items()}).loss.backward()
-    assert model.pitched.projection.weight.grad is None and model.parts.pitches.weight.grad.abs().sum() > 0
+    assert model.pitched.projection.weight.grad.any() and model.parts.pitches.weight.grad.any()
+    assert model.pitched.head.weight.grad is None
 
 
 def test_lstms_keep_their_precision_under_autocast():

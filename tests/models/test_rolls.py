@@ -7,7 +7,7 @@ from scipy.cluster import hierarchy
 from hf_mt3.rolls.legacy.mixtures import explaining_shares
 from hf_mt3.rolls.linkage import average_linkage
 from hf_mt3.rolls.note_tracking import NoteTracker, onset_peaks
-from hf_mt3.rolls.rolls import Rolls, onset_roll, sounding_frames
+from hf_mt3.rolls.rolls import Rolls, sounding_frames
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -32,6 +32,14 @@ def test_notes_come_back_from_their_rolls_however_these_are_cut(seed):
     )
     np.testing.assert_allclose(found[:, :2], np.array(notes)[:, :2], atol=1e-4)
     np.testing.assert_allclose(found[:, 2], np.array(notes)[:, 2], atol=0.5)
+
+
+def onset_roll(onsets, shape):
+    """Each onset is shared between two frames."""
+    roll = np.zeros(shape, np.float32)
+    for frame, channel in onsets:
+        roll[:, channel] = np.maximum(roll[:, channel], 1 - np.abs(np.arange(len(roll)) - frame))
+    return roll
 
 
 def test_a_few_doubtful_notes_do_not_add_an_instrument_but_a_clear_part_does():

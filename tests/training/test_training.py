@@ -17,7 +17,6 @@ from transformers import pipeline
 
 from hf_mt3 import (
     HarmonicConfig,
-    HarmonicFeatureExtractor,
     InputError,
     MT3Processor,
     Note,
@@ -283,25 +282,13 @@ def test_finished_folder_refuses_other_data_and_the_card_remembers_both(start, t
 def test_bundled_recipe_mixes_afresh_and_ends_in_averaged_weights_and_their_graph(data, tmp_path):
     write_corpus(tmp_path / "sounds" / "recordings" / "organ", 1)
     settings = {"model": "harmonic", "data": data, "sounds": tmp_path / "sounds", "output_dir": tmp_path / "out"}
-    batches = [
-        RenderedBatches(make_recipe("harmonic", **settings), HarmonicFeatureExtractor(), run) for run in (1, 1, 2)
-    ]
-    first, again, next_run, later = (it[n]["input_features"] for it, n in zip([*batches, batches[0]], (0, 0, 0, 1)))
+    batches = [RenderedBatches(make_recipe("harmonic", **settings), run) for run in (1, 1, 2)]
+    first, again, next_run, later = (it[n].waveforms for it, n in zip([*batches, batches[0]], (0, 0, 0, 1)))
     assert torch.equal(first, again) and not torch.equal(first, next_run) and not torch.equal(first, later)
 
     folder = train("harmonic", **settings, validation_data=data, eval_pieces=1, **QUICK)
     assert changed(folder, folder / "checkpoint-2") and changed(folder, Path(fetch_model("harmonic")))
     assert onset_f1(*(Transcriber(model)(DEMO)["notes"] for model in (folder, folder / "model.onnx"))) > 0.95
-
-
-def test_some_fresh_mixes_start_after_silence_as_a_transcribers_recordings_do(data, tmp_path):
-    write_corpus(tmp_path / "recordings" / "organ", 1)
-    recipe = make_recipe("harmonic", data=data, sounds=tmp_path, output_dir=tmp_path / "out", batch_size=12)
-    batch = RenderedBatches(recipe, HarmonicFeatureExtractor(), 0)[0]
-    is_silent = ~batch["input_features"][..., 2].bool().any(-1)
-    assert (
-        0 < is_silent[:, 0].sum() < 12 and not batch["onset_labels"][:, :20][is_silent[:, :20] & is_silent[:, :1]].any()
-    )
 
 
 def test_thresholds_move_only_where_the_score_rises():

@@ -30,7 +30,7 @@ class NoteCandidate:
 
 
 def onset_peaks(thresholds: np.ndarray | float) -> PickOnsets:
-    """Peak picking for onsets that are shared between two frames, as `onset_roll` labels them."""
+    """Peak picking for onsets that are shared between two frames, as the labels have them."""
 
     def pick(rolls: Rolls) -> tuple[np.ndarray, np.ndarray]:
         padded = np.pad(rolls.onsets, ((1, 1), (0, 0)))

@@ -3,7 +3,7 @@
 A roll is [frames, channels]. What a channel means (a pitch, a drum, a pitch of one instrument) is the model's business.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,16 +12,6 @@ LOWEST_PITCH = 21
 NUM_PITCHES = 88
 RARITY = 4.0
 """Subtracted from a roll's logits, so that training starts from near silence."""
-
-
-def onset_roll(onsets: Iterable[tuple[float, int]], shape: tuple[int, int]) -> np.ndarray:
-    """A roll of (frame, channel) pairs. Each onset is shared between two frames, whose centre gives its exact time."""
-    roll = np.zeros(shape, np.float32)
-    for frame, channel in onsets:
-        for nearby in (int(np.floor(frame)), int(np.floor(frame)) + 1):
-            if 0 <= nearby < shape[0]:
-                roll[nearby, channel] = max(roll[nearby, channel], 1 - abs(frame - nearby))
-    return roll
 
 
 def sounding_frames(onset: float, offset: float) -> slice:

@@ -22,10 +22,11 @@ from hf_mt3.export.onnx_export import export_model, is_exportable
 from hf_mt3.training.arguments import make_recipe
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.metre_batches import MetreBatches
-from hf_mt3.training.models import finished_model, starting_model
+from hf_mt3.training.models import compile_blocks, finished_model, starting_model
 from hf_mt3.training.optimizers import learning_rate, make_optimizers, update_weights
 from hf_mt3.training.recipes import Recipe
 from hf_mt3.training.records import MetricsLog, write_card
+from hf_mt3.training.remixing import Remixer
 from hf_mt3.training.rendered_batches import RenderedBatches
 from hf_mt3.training.run_folder import RunFolder
 from hf_mt3.training.thresholds import choose_thresholds
@@ -70,6 +71,8 @@ def train(recipe: str, **settings: Any) -> Path:
     if run.checkpoint:
         accelerator.load_state(str(run.checkpoint))
         accelerator.print(f"Resuming from {run.checkpoint}")
+    if plan.compile:
+        compile_blocks(model)
     accelerator.init_trackers("hf_mt3", {k: v for k, v in vars(plan).items() if isinstance(v, str | int | float)})
 
     def finished(step: int) -> Any:
@@ -93,7 +96,8 @@ def train(recipe: str, **settings: Any) -> Path:
         score(0)
     passes = plan.gradient_accumulation_steps * accelerator.num_processes
     numbers = range(run.step * passes + accelerator.process_index, plan.max_steps * passes, accelerator.num_processes)
-    loader = zip(numbers, DataLoader(batches, batch_size=None, sampler=numbers, num_workers=plan.workers))
+    loaded = DataLoader(batches, batch_size=None, sampler=numbers, num_workers=plan.workers)
+    loader = zip(numbers, map(Remixer(plan, accelerator.device), loaded) if plan.sounds else loaded)
     hidden = None if accelerator.is_main_process else True
     progress = tqdm(total=plan.max_steps, initial=run.step, unit="step", disable=hidden)
     losses, started = [], time.monotonic()
@@ -179,7 +183,7 @@ def _load_data(
     if (recipe.sounds or recipe.choose_thresholds or recipe.export_graph) and model.config.model_type != "harmonic":
         raise InputError("--sounds, --choose_thresholds and --export_graph are for a harmonic model")
     if recipe.sounds:
-        return RenderedBatches(recipe, processor, len(model.config.history)), list(map(load, recipe.validation_data))
+        return RenderedBatches(recipe, len(model.config.history)), list(map(load, recipe.validation_data))
     corpora = [load(source, align=recipe.align) for source in recipe.data]
     training = [split(corpus, "train") for corpus in corpora]
     for source, corpus in zip(recipe.data, training):

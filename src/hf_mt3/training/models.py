@@ -76,6 +76,13 @@ def _source_model(recipe: Recipe) -> tuple[Any, Any]:
     return model, model.default_processor(extractor and extractor())
 
 
+def compile_blocks(model: Any) -> None:
+    """Compiles the layers that a model repeats. They have fixed shapes and no Python branches, unlike the whole."""
+    for module in model.modules():
+        if type(module).__name__ in (model._no_split_modules or ()):
+            module.compile(dynamic=False)
+
+
 def finished_model(model: Any, recipe: Recipe) -> Any:
     """An ordinary model, with any LoRA adapters merged into a copy."""
     return copy.deepcopy(model).merge_and_unload() if recipe.lora_rank else model

@@ -23,6 +23,8 @@ class Recipe:
     align: bool = option(False, "the data's notes are scores, which are first aligned with their recordings")
     sounds: str = option("", "for a harmonic model: a sound library, with which MIDI files in --data are played")
     recorded_share: float = option(0.25, "with --sounds: the share of each batch that has real recordings in it")
+    remixes: int = option(0, "with --sounds, for a GPU: remixes of earlier stems that are added for each new segment")
+    remix_gigabytes: float = option(4.0, "the stems that are kept on the device for those")
 
     model: str = option("", "start from this folder, Hub repository or published name")
     preset: str = option("", "start from random weights in this architecture")
@@ -32,6 +34,7 @@ class Recipe:
     lora_targets: tuple[str, ...] = option(_LORA_TARGETS, "the layers that get adapters, by their last name")
     lora_whole: tuple[str, ...] = option((), "parts that learn whole beside the adapters, such as a new memory")
     gradient_checkpointing: bool = option(False, "recompute activations, to save memory")
+    compile: bool = option(False, "compile the model's repeated blocks with torch.compile")
 
     max_steps: int = option(0, "optimiser steps; without it, --epochs decides")
     epochs: float = option(0.0, "passes over the data's duration")

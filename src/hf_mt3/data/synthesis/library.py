@@ -31,7 +31,8 @@ class SoundLibrary:
     `PITCH-VELOCITY.flac`, a folder `drums` of hits named `PITCH-anything.flac`, and a folder `speech` with a
     recording of each speaker, whose voices are made to sing. Each folder in `recordings` has whole takes of one kind
     of player beside their MIDI files. The folders in `music` have unlabelled music without singing, and the one named
-    `no-drums` also without drums. Any audio format will do.
+    `no-drums` also without drums. A folder `soundfonts` has notes and hits that were sampled from SoundFonts, for a
+    machine without FluidSynth. Any audio format will do.
     """
 
     def __init__(self, path: StrPath | None = None) -> None:
@@ -44,8 +45,11 @@ class SoundLibrary:
         self.speech: list[Path] = []
         self.recordings: dict[str, list[Path]] = {}
         self.music: dict[str, list[Path]] = defaultdict(list)
+        self.from_fonts: SoundLibrary | None = None
         for folder in filter(Path.is_dir, entries):
-            if folder.name in ("recordings", "music"):
+            if folder.name == "soundfonts":
+                self.from_fonts = SoundLibrary(folder)
+            elif folder.name in ("recordings", "music"):
                 kinds = {kind.name: find_files(kind, AUDIO_ENDINGS) for kind in sorted(folder.iterdir())}
                 (self.recordings if folder.name == "recordings" else self.music).update(kinds)
             elif folder.name == "speech":
@@ -64,13 +68,16 @@ class SoundLibrary:
         in_fonts: list[Timbre] = [
             partial(font.note, bank, program) for font in self.fonts for bank in font.banks_with(program)
         ]
+        in_fonts += self.from_fonts.sampled.get(program, []) if self.from_fonts else []
         # Sampled instruments count twice: their notes are whole recordings, where SoundFonts loop.
         return in_fonts + 2 * self.sampled.get(program, [])
 
     def drums(self, pitch: int) -> list[Timbre]:
-        kits = [(font, kit) for font in self.fonts for kit in _DRUM_KITS if font.has(_DRUM_BANK, kit)]
-        in_fonts: list[Timbre] = [partial(font.hit, kit) for font, kit in kits]
-        return in_fonts + 2 * [partial(_nearest_file, [([pitch], file)]) for file in self.hits.get(pitch, [])]
+        in_fonts: list[Timbre] = [partial(font.hit, kit) for font in self.fonts for kit in font.kits]
+        return in_fonts + (self.from_fonts._hits(pitch) if self.from_fonts else []) + 2 * self._hits(pitch)
+
+    def _hits(self, pitch: int) -> list[Timbre]:
+        return [partial(_nearest_file, [([pitch], file)]) for file in self.hits.get(pitch, [])]
 
     @cached_property
     def singers(self) -> list[list[Path]]:
@@ -89,6 +96,10 @@ class _SoundFont:
 
     def has(self, bank: int, program: int) -> bool:
         return self.synth.sfpreset_name(self.font, bank, program) is not None
+
+    @property
+    def kits(self) -> list[int]:
+        return [kit for kit in _DRUM_KITS if self.has(_DRUM_BANK, kit)]
 
     def banks_with(self, program: int) -> list[int]:
         """The banks that have this program, but not those that layer a second instrument or need a breath
@@ -126,7 +137,7 @@ def _nearest_file(files: list[tuple[list[int], Path]], pitch: int, velocity: int
     return _loaded(file, numbers[0])
 
 
-@lru_cache(maxsize=8_000)
+@lru_cache(maxsize=20_000)
 def _loaded(file: Path, pitch: int) -> Sample:
     return _prepared(load_audio(file, RATE)[: int(1.5 * _SAMPLE_SECONDS * RATE)], pitch, floor=1e-4)
 

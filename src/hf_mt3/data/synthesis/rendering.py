@@ -93,7 +93,7 @@ def render_parts(
         waveform, heard = play_part(part, library, tuning, length, rng)
         if heard and waveform.any():
             if not (is_dry or heard[0].is_drum) and rng.random() < 1 / (1 + len(parts)):
-                waveform = waveform + _loudness(waveform) * noises.handling(heard, length, rng)
+                waveform = waveform + loudness(waveform) * noises.handling(heard, length, rng)
             stems.append(Stem(waveform, heard))
     if not stems:
         noise = noises.no_music(library, length, rng)
@@ -106,7 +106,7 @@ def render_parts(
         if instrument is not None and not is_dry:
             is_close = class_name(instrument) in ("drums", "bass", "singing")
             waveform = effects.in_chain(waveform, instrument, room, wet + rng.normal(-5 * is_close, 2), rng)
-        waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / _loudness(waveform)))
+        waveforms.append(waveform * np.float32(gain(_level(instrument, rng)) / loudness(waveform)))
     mix = np.sum(waveforms, axis=0)
     headroom = np.float32(effects.PEAK / max(1e-9, *(np.abs(audio).max() for audio in [mix, *waveforms])))
     players = numbered_parts(stem.notes for stem in stems)
@@ -124,7 +124,7 @@ def _level(instrument: int | None, rng: Generator) -> float:
     return rng.normal(usual, 2.8) - (rng.random() < _FAR_BACK_CHANCE) * rng.uniform(*_FAR_BACK_DECIBELS)
 
 
-def _loudness(waveform: np.ndarray) -> float:
+def loudness(waveform: np.ndarray) -> float:
     """The level while the instrument plays, so that a part with long rests is not mixed too loud."""
     blocks = waveform[: len(waveform) // 1600 * 1600].reshape(-1, 1600)
     power = np.square(blocks).mean(1)

@@ -1,13 +1,14 @@
 """A preallocated KV cache whose rows start and finish independently, each in a slot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import torch
 from torch import Tensor
 
 from hf_mt3.layers.kv_cache import KVCache
 
+NextLogits = Callable[[Tensor, KVCache], Tensor]
 _MOST_BYTES = 6 * 2**30
 """Of a full cache. A large model gets fewer slots."""
 
@@ -15,6 +16,8 @@ _MOST_BYTES = 6 * 2**30
 class SlotKVCache(KVCache, ABC):
     step_cost: int
     """The tokens that could be computed in the time that a step takes whatever its size."""
+    longest_draft = 6
+    admitted_at_once = 4
     context_length = 0
 
     def __init__(self, slots: int, max_length: int) -> None:
@@ -32,8 +35,14 @@ class SlotKVCache(KVCache, ABC):
         for layer, (keys, values) in enumerate(layers):
             self._store_contexts(layer, slots, keys, values)
 
+    def read(
+        self, next_logits: NextLogits, slots: Sequence[int], positions: Sequence[int], tokens: list[int]
+    ) -> Tensor:
+        """The logits after each of these tokens, which are at these places. A slot may read several in a row."""
+        self.start_step(slots, positions)
+        return next_logits(torch.tensor(tokens, device=self.device), self)
+
     def start_step(self, slots: Sequence[int], positions: Sequence[int]) -> None:
-        """The slot and position of each token about to be read. A slot may read several in a row."""
         self._positions = torch.tensor(positions, device=self.device)[:, None]
 
     def positions(self, length: int, device: torch.device) -> Tensor:

@@ -2,17 +2,20 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import torch
 
 from hf_mt3.events.vocabulary import END
 from hf_mt3.inference.kv_cache.float_cache import FloatKVCache
 from hf_mt3.inference.kv_cache.slot_cache import SlotKVCache
+from hf_mt3.inference.kv_cache.static_cache import StaticKVCache
+from hf_mt3.inference.layer_replacement import is_hooked
 from hf_mt3.inference.search.protocol import Decodable
 from hf_mt3.inference.search.rows import Row, prepare_rows
 from hf_mt3.inference.search.speculative_decoding import NgramDrafter
 
-_ADMITTED_AT_ONCE = 4
+_BATCH_SIZE, _BATCH_SIZE_IN_GRAPHS = 32, 256
 
 
 class GreedySearch:
@@ -22,14 +25,18 @@ class GreedySearch:
     says, its later choices in that step hold too, so drafts save steps and never change the result.
     """
 
-    def __init__(self, model: Decodable, rows: list[Row], max_length: int, force_ties: bool, batch_size: int) -> None:
+    def __init__(
+        self, model: Decodable, rows: list[Row], max_length: int, force_ties: bool, batch_size: int | None
+    ) -> None:
         self.model, self.max_length, self.force_ties = model, max_length, force_ties
         in_order = force_ties or model.remembers
         self.following = {row.previous: row for row in rows if in_order and row.previous and not row.previous.finished}
         self.waiting = deque(row for row in rows if row.previous not in self.following)
         self.running: dict[int, Row] = {}
         """By their slots in the cache."""
-        self.cache = _cache_type(model)(min(batch_size, len(self.waiting)), max_length)
+        kind = _cache_type(model, rows[0].encoded.device)
+        batch_size = batch_size or (_BATCH_SIZE_IN_GRAPHS if kind is StaticKVCache else _BATCH_SIZE)
+        self.cache = kind(min(batch_size, len(self.waiting)), max_length)
         self.drafter = NgramDrafter(rows[0].rules.vocabulary)
 
     @torch.inference_mode()
@@ -56,14 +63,13 @@ class GreedySearch:
             slots += [slot] * (1 + len(draft))
             positions += range(len(row.tokens), len(row.tokens) + 1 + len(draft))
             tokens += [row.tokens[-1] if row.tokens else self.model.start_token, *draft]
-        self.cache.start_step(slots, positions)
-        return self.model.next_logits(torch.tensor(tokens, device=self.cache.device), self.cache)
+        return self.cache.read(self.model.next_logits, slots, positions, tokens)
 
     def _draft(self, row: Row) -> list[int]:
         # The fuller a step already is, the surer a guess must be to pay for its place in it.
         least_chance = len(self.running) / (len(self.running) + self.cache.step_cost)
-        draft = row.forced[len(row.tokens) :] or self.drafter.draft(row.tokens, least_chance)
-        return draft[: max(0, self.max_length - 2 - len(row.tokens))]
+        longest = max(0, min(self.cache.longest_draft, self.max_length - 2 - len(row.tokens)))
+        return row.forced[len(row.tokens) :][:longest] or self.drafter.draft(row.tokens, least_chance, longest)
 
     def _write(self, row: Row, token: int) -> None:
         row.writer.write(token)
@@ -78,7 +84,7 @@ class GreedySearch:
         while self.waiting and len(self.running) < self.cache.slots:
             free = [slot for slot in range(self.cache.slots) if slot not in self.running]
             # The cache learns from the first row how many it has room for.
-            slots = free[: min(len(self.waiting), _ADMITTED_AT_ONCE if self.cache.context_length else 1)]
+            slots = free[: min(len(self.waiting), self.cache.admitted_at_once if self.cache.context_length else 1)]
             rows = [self.waiting.popleft() for _ in slots]
             contexts = prepare_rows(self.model, rows, self.max_length, self.force_ties)
             self.cache.admit(slots, self.model.context_keys_and_values(contexts))
@@ -86,7 +92,10 @@ class GreedySearch:
         return bool(self.running)
 
 
-def _cache_type(model: Decodable) -> type[SlotKVCache]:
+def _cache_type(model: Any, device: torch.device) -> type[SlotKVCache]:
+    # A graph would replay neither a user's hooks, nor the moves of a model that is spread over several devices.
+    if device.type == "cuda" and not is_hooked(model) and not any(hasattr(it, "_hf_hook") for it in model.modules()):
+        return StaticKVCache
     if not model.decodes_in_int8:
         return FloatKVCache
     from hf_mt3.inference.kv_cache.int8_cache import Int8KVCache  # Numba is imported only where it is used.

@@ -61,7 +61,7 @@ class RowGenerationMixin(GenerationMixin):
         loop_guard: bool = False,
         carry_ties: bool = False,
         precision: str | None = None,
-        batch_size: int = 32,
+        batch_size: int | None = None,
         chances: list[list[float]] | None = None,
         **kwargs: Any,
     ) -> Any:
@@ -80,7 +80,8 @@ class RowGenerationMixin(GenerationMixin):
             carry_ties (`bool`, *optional*): Take each tie section from the notes that the previous segment leaves
                 sounding. Only different recordings and channels then share a batch, as with memory.
             precision (`str`, *optional*): auto, float32, bfloat16 or int8. By default the model's own dtype.
-            batch_size (`int`, *optional*, defaults to 32): The rows (a channel of a segment) of continuous batching.
+            batch_size (`int`, *optional*): The rows (a channel of a segment) of continuous batching. By default 32,
+                and 256 with CUDA.
             chances (`list`, *optional*): Gets a list for each row: the probability of each token after the first.
             **kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
                 greedy search runs a faster one that gives the same tokens.
@@ -96,12 +97,8 @@ class RowGenerationMixin(GenerationMixin):
                 raise InputError("instruments, grammar, loop_guard and carry_ties need input_features and no prompt")
             with inferring(self):
                 return super().generate(input_features, generation_config, **kwargs)
-        if (
-            not isinstance(batch_size, Integral)
-            or batch_size < 1
-            or input_features.ndim != 3
-            or not len(input_features)
-        ):
+        is_a_size = batch_size is None or (isinstance(batch_size, Integral) and batch_size >= 1)
+        if not is_a_size or input_features.ndim != 3 or not len(input_features):
             raise InputError("generate needs input_features of [segments, frames, bins], and a batch_size above 0")
         ids = [0] * len(input_features) if recording_ids is None else recording_ids.tolist()
         if len(ids) != len(input_features):

@@ -14,15 +14,20 @@ from hf_mt3.inference.search.rows import Row, prepare_rows
 
 
 def search_in_turn(model: Any, rows: list[Row], force_ties: bool, arguments: dict[str, Any]) -> None:
-    """Finishes the rows: all together, or the first segment of every recording, then the second, and so on."""
+    """Finishes the rows."""
+    for wave in waves_of(rows, in_order=force_ties or model.remembers):
+        for row, tokens in zip(wave, search(model, wave, force_ties, arguments).tolist()):
+            row.take(tokens[1:])
+
+
+def waves_of(rows: list[Row], in_order: bool) -> list[list[Row]]:
+    """All rows together or, `in_order`, the first segment of every recording, then the second, and so on."""
     depths: dict[Row | None, int] = {}
     waves: dict[int, list[Row]] = {}
     for row in rows:
-        depths[row] = depths.get(row.previous, -1) + 1 if force_ties or model.remembers else 0
+        depths[row] = depths.get(row.previous, -1) + 1 if in_order else 0
         waves.setdefault(depths[row], []).append(row)
-    for wave in waves.values():
-        for row, tokens in zip(wave, search(model, wave, force_ties, arguments).tolist()):
-            row.take(tokens[1:])
+    return list(waves.values())
 
 
 def add_chances(model: Any, rows: list[Row], max_length: int) -> None:

@@ -7,6 +7,7 @@ import torch
 from transformers import BatchFeature
 
 from hf_mt3.audio.harmonic_spectra import HOP_LENGTH, SAMPLING_RATE, harmonic_spectra
+from hf_mt3.models.harmonic.batched_spectra import batched_spectra
 from hf_mt3.models.harmonic.targets import make_targets
 from hf_mt3.models.roll_model import RollFeatureExtractor
 from hf_mt3.rolls.harmonic.layout import LIVE_WINDOWS, WINDOWS
@@ -45,5 +46,7 @@ class HarmonicFeatureExtractor(RollFeatureExtractor):
         return BatchFeature(self.segment_features(batch), tensor_type=return_tensors)
 
     def segment_features(self, waveforms: torch.Tensor) -> dict[str, torch.Tensor]:
+        if not waveforms.is_cpu:
+            return dict(zip(("input_features", "loudness"), batched_spectra(waveforms)))
         features, loudness = zip(*map(harmonic_spectra, waveforms.numpy(force=True)))
         return {"input_features": torch.from_numpy(np.stack(features)), "loudness": torch.tensor(np.stack(loudness))}

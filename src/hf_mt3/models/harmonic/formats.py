@@ -16,11 +16,21 @@ class Architecture(NamedTuple):
     classifier: Callable[..., nn.Module | None]
     probabilities: Callable[..., tuple[Tensor, ...]]
     """Turns the outputs of the pitch and drum networks into the arrays that the format's rolls are made of."""
-    classifier_loss: Callable[..., Tensor] | None
+    candidate_probabilities: Callable[..., tuple[Tensor, ...]] | None = None
+    """The same as today's format gives them, in which the classifier's candidates are found for training."""
+    classifier_loss: Callable[..., Tensor] | None = None
 
 
 ARCHITECTURES = {
-    1: Architecture(format_1.NamingPitchNetwork, lambda config: None, format_1.probabilities, None),
-    2: Architecture(PitchNetwork, format_2.PartsNetwork, format_2.probabilities, format_2.classifier_loss),
-    3: Architecture(PitchNetwork, NoteClassifier, candidate_probabilities, losses.classifier_loss),
+    1: Architecture(format_1.NamingPitchNetwork, lambda config: None, format_1.probabilities),
+    2: Architecture(
+        PitchNetwork,
+        format_2.PartsNetwork,
+        format_2.probabilities,
+        format_2.todays_probabilities,
+        format_2.classifier_loss,
+    ),
+    3: Architecture(
+        PitchNetwork, NoteClassifier, candidate_probabilities, candidate_probabilities, losses.classifier_loss
+    ),
 }

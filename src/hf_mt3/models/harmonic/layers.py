@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS
+from hf_mt3.devices import constant
 from hf_mt3.layers.lstm import LSTM
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.rolls.harmonic.layout import FIRST_BINS, STACK_BINS
@@ -38,7 +39,7 @@ class Gathering(nn.Module):
         return self.pick(values).reshape(values.shape[0], -1, NUM_PITCHES, self.rows.shape[1] * int(values.shape[-1]))
 
     def pick(self, values: Tensor) -> Tensor:
-        return values.index_select(2, torch.from_numpy(self.rows.ravel()).to(values.device))
+        return values.index_select(2, constant(self.rows.ravel(), values.device))
 
 
 class NeighbourGathering(Gathering):
@@ -46,7 +47,17 @@ class NeighbourGathering(Gathering):
         super().__init__(_HEARD_ROWS)
 
     def pick(self, values: Tensor) -> Tensor:
-        return _PickNeighbours.apply(values) if _learns_on_a_cpu(values) else super().pick(values)
+        if _learns_on_a_cpu(values):
+            return _PickNeighbours.apply(values)
+        return _shifted_neighbours(values) if values.requires_grad else super().pick(values)
+
+
+def _shifted_neighbours(values: Tensor) -> Tensor:
+    """The gradient of a slice needs none of the atomic additions that a GPU makes for `index_select`."""
+    below, above = -min(NEIGHBOURS), max(NEIGHBOURS)
+    padded, frame = functional.pad(values[:, :, :NUM_PITCHES], (0, 0, below, above)), values[:, :, -1:]
+    shifted = [padded.narrow(2, below + interval, NUM_PITCHES) for interval in NEIGHBOURS]
+    return torch.cat([*shifted, frame.expand_as(shifted[0])], dim=-1)
 
 
 def _learns_on_a_cpu(values: Tensor) -> bool:

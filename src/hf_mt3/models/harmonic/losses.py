@@ -1,12 +1,15 @@
 """The harmonic model's losses. Each is a sum, which the model divides by the number of frames."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from hf_mt3.devices import constant
+from hf_mt3.models.harmonic.batched_candidates import Candidates
 from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, NOT_SUNG, VOICES
 from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
-from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits, padded_rows
+from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits
 from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.notes import DECIBELS_PER_DECADE
 from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, is_drum
@@ -27,6 +30,8 @@ _VELOCITY_DB_WEIGHT = 0.05
 _USUAL_CANDIDATES, _MOST_SEGMENT_WEIGHT = 220, 4
 _LATE_NOTE_WORTH = 0.35
 """A note at the wrong time is a mistake too, but a smaller one than a gap."""
+_WANTED_STATES = np.eye(LATE_NOTE + 1, LATE_NOTE, dtype=np.float32)
+_WANTED_STATES[LATE_NOTE, [NEW_NOTE, NO_NOTE]] = _LATE_NOTE_WORTH, 1 - _LATE_NOTE_WORTH
 
 
 def pitch_loss(rolls: PitchRolls, labels: dict[str, Tensor]) -> Tensor:
@@ -65,42 +70,51 @@ def velocity_loss(velocities: Tensor, labels: Tensor, onset_labels: Tensor) -> T
 
 def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
     """A class with few sounding frames counts for more, or a pedalled piano would drown every single line."""
-    known = labels != UNKNOWN
-    weights = balancing_weights(known.nonzero()[:, 0] * logits.shape[-1] + labels[known], usual_size=200)
-    return (functional.cross_entropy(logits[known], labels[known], reduction="none") * weights).sum()
+    is_known, classes = labels.flatten(1) != UNKNOWN, labels.flatten(1).clamp_min(0)
+    sizes = logits.new_zeros(len(labels), logits.shape[-1]).scatter_add_(1, classes, is_known.to(logits.dtype))
+    weights = balancing_weights(sizes, usual_size=200).gather(1, classes) * is_known
+    return (_errors(logits.flatten(1, 2), classes) * weights).sum()
 
 
-def classifier_loss(classifier: NoteClassifier, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
-    """The note classifier's loss on one segment's `LabelledCandidates`."""
-    logits = NoteLogits(*(rows[: len(labels)] for rows in classifier(*padded_rows(patches, attributes))))
-    is_hit = is_drum(attributes[:, ATTRIBUTES.index("channel")])
-    states, names, parts, velocities = labels.long().unbind(-1)
-    is_matched = parts != UNKNOWN
-    notes, hits, new = is_matched & ~is_hit, is_matched & is_hit, states == NEW_NOTE
-    weights = balancing_weights(parts[notes], usual_size=24)
-    sung = logits.instruments[names == NOT_SUNG].softmax(-1)[:, VOICES].sum(-1)
-    # A solo, or a hum with its one false note, matters as much to its listener as a dense mix does.
-    segment_weight = min((_USUAL_CANDIDATES / len(labels)) ** 0.5, _MOST_SEGMENT_WEIGHT)
-    return segment_weight * (
-        _STATE_WEIGHT * _state_loss(logits.states[states != UNKNOWN], states[states != UNKNOWN])
-        + _NAME_WEIGHT * (_name_loss(logits.instruments[notes], names[notes], weights) - (1.001 - sung).log().sum())
-        + _PLAYER_WEIGHT * player_loss(logits.embeddings[notes], parts[notes], weights)
-        + _DRUM_WEIGHT * functional.cross_entropy(logits.drums[hits], names[hits], reduction="sum")
-        + _VELOCITY_DB_WEIGHT * _velocity_db_loss(logits.velocity_db[new], velocities[new], parts[new])
+def classifier_loss(classifier: NoteClassifier, candidates: Candidates, labels: Tensor) -> Tensor:
+    """The note classifier's loss on a batch's candidates, with their `candidate_labels`."""
+    logits: NoteLogits = torch.vmap(classifier.forward)(candidates.patches, candidates.attributes)
+    is_hit = is_drum(candidates.attributes[..., ATTRIBUTES.index("channel")])
+    states, names, parts, velocities = labels.unbind(-1)
+    notes, hits = (parts != UNKNOWN) & ~is_hit, (parts != UNKNOWN) & is_hit
+    weights = balancing_weights(same_part(parts, notes).sum(-1), usual_size=24) * notes
+    sung = logits.instruments.softmax(-1)[..., constant(VOICES, names.device)].sum(-1)
+    of_candidates = (
+        _STATE_WEIGHT * _state_loss(logits.states, states)
+        + _NAME_WEIGHT * _name_loss(logits.instruments, names) * weights
+        - _NAME_WEIGHT * (1.001 - sung).log() * (names == NOT_SUNG)
+        + _PLAYER_WEIGHT * player_loss(logits.embeddings, parts, weights)
+        + _DRUM_WEIGHT * _errors(logits.drums, names * hits) * hits
+        + _VELOCITY_DB_WEIGHT * _velocity_db_loss(logits.velocity_db, velocities, parts, states == NEW_NOTE)
     )
+    # A solo, or a hum with its one false note, matters as much to its listener as a dense mix does.
+    segment_weights = (_USUAL_CANDIDATES / candidates.is_found.sum(1)).sqrt().clamp_max(_MOST_SEGMENT_WEIGHT)
+    return (segment_weights * of_candidates.sum(1)).sum()
 
 
 def player_loss(embeddings: Tensor, parts: Tensor, weights: Tensor) -> Tensor:
-    """Contrastive: for each pair of notes, whether one player played both."""
+    """[batch, notes]. Contrastive: for each note with each other, whether one player played both."""
     with torch.autocast(embeddings.device.type, enabled=False):
-        together = EMBEDDING_SHARPNESS * (embeddings @ embeddings.T - 0.5)
-    same_part = (parts[:, None] == parts).float()
-    return cross_entropy(together, same_part, weights[:, None] * weights / weights.sum().clamp_min(1))
+        together = EMBEDDING_SHARPNESS * (embeddings @ embeddings.mT - 0.5)
+    errors = functional.binary_cross_entropy_with_logits(
+        together, same_part(parts, weights > 0).float(), reduction="none"
+    )
+    return (errors * weights[:, None]).sum(-1) * weights / weights.sum(1, keepdim=True).clamp_min(1)
 
 
-def balancing_weights(groups: Tensor, usual_size: int) -> Tensor:
+def same_part(parts: Tensor, counts: Tensor) -> Tensor:
+    """[batch, notes, notes]: for each note, those of its part among the notes that `counts` marks."""
+    return (parts[..., None] == parts[:, None]) & counts[:, None]
+
+
+def balancing_weights(group_sizes: Tensor, usual_size: int) -> Tensor:
     """The members of a small group count for more than their share."""
-    return (usual_size / torch.bincount(groups)[groups]).sqrt().clamp_max(2)
+    return (usual_size / group_sizes).sqrt().clamp_max(2)
 
 
 def cross_entropy(logits: Tensor, labels: Tensor, weights: Tensor) -> Tensor:
@@ -115,26 +129,28 @@ def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[st
     )
 
 
+def _errors(logits: Tensor, wanted: Tensor) -> Tensor:
+    """The cross-entropy of each row of logits."""
+    return -logits.log_softmax(-1).gather(-1, wanted[..., None])[..., 0]
+
+
 def _state_loss(logits: Tensor, states: Tensor) -> Tensor:
-    wanted = torch.eye(LATE_NOTE + 1, LATE_NOTE, device=logits.device)
-    wanted[LATE_NOTE, NEW_NOTE], wanted[LATE_NOTE, NO_NOTE] = _LATE_NOTE_WORTH, 1 - _LATE_NOTE_WORTH
-    return -(logits.log_softmax(-1) * wanted[states]).sum()
+    wanted = constant(_WANTED_STATES, logits.device)[states.clamp_min(0)]
+    return -(logits.log_softmax(-1) * wanted).sum(-1) * (states != UNKNOWN)
 
 
-def _name_loss(logits: Tensor, names: Tensor, weights: Tensor) -> Tensor:
+def _name_loss(logits: Tensor, names: Tensor) -> Tensor:
     """The instrument and also its class, so that a viola for a violin costs less than a flute."""
-    logits, names, weights = (values[names != UNKNOWN] for values in (logits, names, weights))
-    in_its_class = (logits.softmax(-1) * logits.new_tensor(SAME_CLASS)[names]).sum(-1)
-    errors = (
-        functional.cross_entropy(logits, names, reduction="none", label_smoothing=0.02) - (in_its_class + 1e-3).log()
-    )
-    return (errors * weights).sum()
+    known = names.clamp_min(0)
+    in_its_class = (logits.softmax(-1) * constant(SAME_CLASS, logits.device)[known]).sum(-1)
+    errors = functional.cross_entropy(logits.mT, known, reduction="none", label_smoothing=0.02)
+    return (errors - (in_its_class + 1e-3).log()) * (names >= 0)
 
 
-def _velocity_db_loss(velocity_db: Tensor, velocities: Tensor, parts: Tensor) -> Tensor:
+def _velocity_db_loss(velocity_db: Tensor, velocities: Tensor, parts: Tensor, is_new: Tensor) -> Tensor:
     """A part's level in the mix says little of its velocities, so mostly the differences within it count."""
-    errors = velocity_db - DECIBELS_PER_DECADE * (velocities.clamp_min(1) / 127).log10()
-    same_part = (parts[:, None] == parts).float()
-    part_means = (same_part * errors).sum(1) / same_part.sum(1)
-    within, between = errors - part_means, part_means - errors.sum() / max(1, len(errors))
-    return functional.smooth_l1_loss(within, torch.zeros_like(within), reduction="sum") + 0.1 * between.abs().sum()
+    errors = (velocity_db - DECIBELS_PER_DECADE * (velocities.clamp_min(1) / 127).log10()) * is_new
+    fellows = same_part(parts, is_new)
+    part_means = (fellows * errors[:, None]).sum(-1) / fellows.sum(-1).clamp_min(1)
+    between = part_means - errors.sum(1, keepdim=True) / is_new.sum(1, keepdim=True).clamp_min(1)
+    return (functional.smooth_l1_loss(errors, part_means, reduction="none") + 0.1 * between.abs()) * is_new

@@ -14,7 +14,8 @@ from hf_mt3.inference.fast_copy import inferring
 from hf_mt3.layers.common import learns
 from hf_mt3.layers.hidden_states import recorded_stack
 from hf_mt3.models.harmonic import losses
-from hf_mt3.models.harmonic.candidate_labels import labelled_candidates
+from hf_mt3.models.harmonic.batched_candidates import find_candidates
+from hf_mt3.models.harmonic.candidate_labels import candidate_labels
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
 from hf_mt3.models.harmonic.formats import ARCHITECTURES
@@ -29,7 +30,7 @@ from hf_mt3.models.harmonic.note_classifier import padded_rows
 from hf_mt3.models.roll_model import RollModel
 from hf_mt3.rolls.formats import FORMATS
 from hf_mt3.rolls.reader import NoteReader
-from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
+from hf_mt3.rolls.rolls import Rolls
 
 
 @dataclass
@@ -71,6 +72,7 @@ class HarmonicModel(RollModel):
     config: HarmonicConfig
     config_class = HarmonicConfig
     extractor_class = HarmonicFeatureExtractor
+    _no_split_modules = ["HarmonicBlock"]
 
     def __init__(self, config: HarmonicConfig) -> None:
         super().__init__(config)
@@ -132,7 +134,7 @@ class HarmonicModel(RollModel):
         }
         if self.config.onset_steps == 1:
             labels["fine_onset_labels"] = torch.cat([onset_labels, labels["voice_labels"][..., 0]], dim=-1)[..., None]
-        loss = self._loss(spectra, input_features, loudness, labels) / spectra.shape[:2].numel()
+        loss = self._loss(spectra, loudness, labels) / spectra.shape[:2].numel()
         return (
             HarmonicOutput(loss)
             if self.training
@@ -144,7 +146,10 @@ class HarmonicModel(RollModel):
 
     def rolls(self, input_features: Tensor, **inputs: Tensor) -> list[Rolls]:
         spectra = self._in_working_dtype(input_features)
-        return self._candidate_rolls(self.pitched(spectra), self.drums(spectra), input_features, inputs.get("loudness"))
+        version, loudness = self.config.format_version, inputs.get("loudness", torch.ones(spectra.shape[:2]))
+        predicted = ARCHITECTURES[version].probabilities(self.pitched(spectra), self.drums(spectra))
+        windows = zip(*(tensor.detach().float().cpu().numpy() for tensor in (input_features, loudness, *predicted)))
+        return [FORMATS[version].rolls(self.config, *its, spectra=x, loudness=level) for x, level, *its in windows]
 
     def reader(self, frame_rate: float, instruments: Sequence[str] | None) -> NoteReader:
         return FORMATS[self.config.format_version].reader(self.config, self._classify, instruments)
@@ -162,7 +167,7 @@ class HarmonicModel(RollModel):
             velocities = velocities * (loudness / loudness.amax(1, keepdim=True)).clamp_min(0.1)[..., None] ** 0.25
         return HarmonicOutput(None, onsets, pitched.sounding, velocities, pitched.classes, tuple(states) or None)
 
-    def _loss(self, spectra: Tensor, features: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
+    def _loss(self, spectra: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]) -> Tensor:
         classifier_learns = learns(self.parts)
         pitched = self.pitched(spectra) if learns(self.pitched) or classifier_learns else None
         drums = self.drums(spectra) if learns(self.drums) or classifier_learns else None
@@ -172,28 +177,18 @@ class HarmonicModel(RollModel):
         if drums is not None:
             loss = loss + losses.drum_loss(drums, labels)
         if classifier_learns and pitched is not None and drums is not None:
-            loss = loss + self._classifier_loss(self._candidate_rolls(pitched, drums, features, loudness), labels)
+            loss = loss + self._classifier_loss(pitched, drums, spectra, loudness, labels)
         return loss
 
-    def _classifier_loss(self, segments: list[Rolls], labels: dict[str, Tensor]) -> Tensor:
+    def _classifier_loss(
+        self, pitched: PitchRolls, drums: DrumRolls, spectra: Tensor, loudness: Tensor | None, labels: dict[str, Tensor]
+    ) -> Tensor:
         """The classifier learns from the candidates that were found, as it will get no others."""
-        loss = 0 * self.parts.pitches.weight.sum()  # There must be a gradient even if nothing was found.
-        segment_loss: Any = ARCHITECTURES[self.config.format_version].classifier_loss
-        is_annotated = torch.cat([labels["channel_mask"], labels["voice_mask"][:, None].expand(-1, NUM_PITCHES)], dim=1)
-        truths = zip(labels["note_labels"].cpu().numpy(), is_annotated.cpu().numpy())
-        for rolls, truth in zip(segments, truths):
-            if found := labelled_candidates(rolls, *truth, self.config):
-                loss = loss + segment_loss(self.parts, *(torch.from_numpy(array).to(self.device) for array in found))
-        return loss
-
-    def _candidate_rolls(
-        self, pitched: PitchRolls, drums: DrumRolls, features: Tensor, loudness: Tensor | None
-    ) -> list[Rolls]:
-        loudness = features.new_ones(features.shape[:2]) if loudness is None else loudness
-        version = self.config.format_version
-        predicted = ARCHITECTURES[version].probabilities(pitched, drums)
-        windows = zip(*(tensor.detach().float().cpu().numpy() for tensor in (features, loudness, *predicted)))
-        return [FORMATS[version].rolls(self.config, *its, spectra=x, loudness=level) for x, level, *its in windows]
+        architecture: Any = ARCHITECTURES[self.config.format_version]
+        loudness = torch.ones_like(pitched.sounding[..., 0]) if loudness is None else loudness
+        found = find_candidates(self.config, architecture.candidate_probabilities(pitched, drums), spectra, loudness)
+        wanted = candidate_labels(found, labels["note_labels"], labels["channel_mask"], labels["voice_mask"])
+        return architecture.classifier_loss(self.parts, found, wanted)
 
     def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:
         inputs = torch.from_numpy(patches).to(self.device, self.dtype), torch.from_numpy(attributes).to(self.device)

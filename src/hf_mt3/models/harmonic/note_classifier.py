@@ -16,6 +16,8 @@ from hf_mt3.rolls.rolls import NUM_PITCHES
 
 REACH_FRAMES = 160
 """A note attends no further, so what is said of it hardly depends on how a piece was cut into windows."""
+FAR_AWAY = -100 * REACH_FRAMES
+"""The onset of rows that only fill a batch up."""
 NUM_RELATIONS = 10
 _ROWS_PADDED_TO = 32
 _ATTACK_FRAMES = 3
@@ -102,7 +104,7 @@ def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
     """Pads with candidates that are out of all reach, since oneDNN keeps a kernel for every shape."""
     extra = -len(patches) % _ROWS_PADDED_TO
     far_away = attributes.new_zeros(extra, attributes.shape[1])
-    far_away[:, 0] = -100 * REACH_FRAMES
+    far_away[:, 0] = FAR_AWAY
     return functional.pad(patches, (0, 0, 0, 0, 0, extra)), torch.cat([attributes, far_away])
 
 

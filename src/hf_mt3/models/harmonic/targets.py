@@ -1,9 +1,12 @@
-"""A segment's notes as the labels that the harmonic model learns from."""
+"""Segments' notes as the labels that the harmonic model learns from. A batch is labelled at once, on any device."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+import torch
+from torch import Tensor
 
+from hf_mt3.devices import constant
 from hf_mt3.music.instruments import (
     CLASS_INDEX,
     CLASS_NAMES,
@@ -14,69 +17,96 @@ from hf_mt3.music.instruments import (
     class_name,
 )
 from hf_mt3.music.notes import Note
-from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS, ONSET_STEPS, drum_channel
-from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES, onset_roll, sounding_frames
+from hf_mt3.rolls.harmonic.layout import ALL_CHANNELS, NUM_CHANNELS, ONSET_STEPS
+from hf_mt3.rolls.rolls import LOWEST_PITCH, NUM_PITCHES
 
 UNKNOWN = -100
 NOTE_COLUMNS = ("onset", "offset", "channel", "name", "part", "velocity")
-"""Of `note_labels`. Times are in frames, and the name is an index among the fine instruments or the fine drums."""
+"""Of a note table. Times are in frames, and the name is an index among the fine instruments or the fine drums.
+Rows that only fill a table up are `UNKNOWN`."""
 
-Placed = list[tuple[Note, int]]
-"""Notes with their channels."""
+_INSTRUMENTS = 129
+"""The programs and the drums. A part's number is its instrument, and so much more for each further player of it."""
+_CLASSES = np.array([CLASS_INDEX.get(program, UNKNOWN) for program in range(_INSTRUMENTS)])
+_ROWS_FOR_A_FRAME = 4
 
 
 def make_targets(notes: list[Note], annotated: Sequence[str], frames: int, frame_rate: float) -> dict[str, np.ndarray]:
     """The label arguments of `forward` for one segment, in which only the `annotated` classes have their notes."""
-    placed = [(note, channel) for note in sorted(notes) if (channel := _channel(note)) is not None]
-    pitched = [(note, channel) for note, channel in placed if not note.is_drum]
-    sung = [(note, channel) for note, channel in pitched if note.program == SINGING_VOICE]
+    table, rows = note_table(notes, frame_rate), _ROWS_FOR_A_FRAME * frames
+    tables = torch.from_numpy(padded_table(table, max(rows, len(table))))[None]
+    rolls = {name: roll[0].numpy() for name, roll in label_rolls(tables, frames).items()}
+    return label_masks(annotated) | rolls | {"note_labels": padded_table(table, rows)}
 
-    def onsets(these: Placed, channels: int, steps: int = 1) -> np.ndarray:
-        return onset_roll(
-            [(note.onset * frame_rate * steps, channel) for note, channel in these], (frames * steps, channels)
-        )
 
-    def roll_of(these: Placed, value: Callable[[Note], int]) -> np.ndarray:
-        """[frames, 88]: the value of each sounding note. Where two overlap, the later one counts."""
-        roll = np.full((frames, NUM_PITCHES), UNKNOWN)
-        for note, channel in these:
-            roll[sounding_frames(note.onset * frame_rate, note.offset * frame_rate), channel] = value(note)
-        return roll
+def note_table(notes: list[Note], frame_rate: float) -> np.ndarray:
+    """[notes, `NOTE_COLUMNS`] by onset, without the notes that the model has no channel for."""
+    rows = [
+        (note.onset * frame_rate, note.offset * frame_rate, channel, _name(note), _player(note), note.velocity)
+        for note in sorted(notes)
+        if (channel := _channel(note)) is not None
+    ]
+    return np.array(rows, np.float32).reshape(-1, len(NOTE_COLUMNS))
 
-    velocities = np.zeros((frames, NUM_CHANNELS), np.float32)
-    for note, channel in placed:
-        velocities[max(0, int(note.onset * frame_rate)) :, channel] = note.velocity / 127
 
-    fine_onsets = onsets(placed + [(note, NUM_CHANNELS + channel) for note, channel in sung], ALL_CHANNELS, ONSET_STEPS)
-    voice = [onsets(sung, NUM_PITCHES), (roll_of(sung, _player) != UNKNOWN).astype(np.float32)]
+def padded_table(table: np.ndarray, rows: int) -> np.ndarray:
+    padded = np.full((rows, len(NOTE_COLUMNS)), UNKNOWN, np.float32)
+    padded[: len(table)] = table[:rows]
+    return padded
+
+
+def label_masks(annotated: Sequence[str]) -> dict[str, np.ndarray]:
+    """The channels in which every note is known, if these classes are annotated."""
     all_pitched = set(CLASS_NAMES) - {"drums"} <= set(annotated)
     channel_mask = [all_pitched] * NUM_PITCHES + ["drums" in annotated] * (NUM_CHANNELS - NUM_PITCHES)
+    masks = {"channel_mask": channel_mask, "voice_mask": "singing" in annotated}
+    return {name: np.array(mask, np.float32) for name, mask in masks.items()}
+
+
+def label_rolls(tables: Tensor, frames: int) -> dict[str, Tensor]:
+    """The labels that are rolls, from note tables [batch, notes, `NOTE_COLUMNS`]."""
+    onsets, offsets, channels, _, parts, velocities = tables.unbind(-1)
+    is_note, channels, instruments = channels >= 0, channels.long().clamp_min(0), parts.long() % _INSTRUMENTS
+    is_pitched, is_sung = is_note & (channels < NUM_PITCHES), is_note & (instruments == SINGING_VOICE)
+    now, first = torch.arange(frames, device=tables.device), onsets.round()[..., None]
+    sounds = (now >= first) & (now < torch.maximum(first + 1, offsets.round()[..., None]))
+    sounding = _latest_notes(sounds & is_pitched[..., None], channels)[..., :NUM_PITCHES]
+    singing = _latest_notes(sounds & is_sung[..., None], channels)[..., :NUM_PITCHES]
+    started = _latest_notes((now >= onsets.floor()[..., None]) & is_note[..., None], channels)
+
+    def onset_rolls(chosen: Tensor, steps: int) -> Tensor:
+        return _onset_rolls(torch.where(chosen, steps * onsets, UNKNOWN), channels, steps * frames)
+
+    fine_onsets = torch.cat([onset_rolls(is_note, ONSET_STEPS), onset_rolls(is_sung, ONSET_STEPS)], dim=-1)
     return {
-        "onset_labels": onsets(placed, NUM_CHANNELS),
-        "sounding_labels": (roll_of(pitched, _player) != UNKNOWN).astype(np.float32),
-        "velocity_labels": velocities,
-        "instrument_labels": roll_of(pitched, lambda note: CLASS_INDEX.get(note.program, UNKNOWN)),
-        "channel_mask": np.array(channel_mask, np.float32),
-        "voice_labels": np.stack(voice, axis=-1),
-        "fine_onset_labels": fine_onsets.reshape(frames, ONSET_STEPS, ALL_CHANNELS).transpose(0, 2, 1).copy(),
-        "note_labels": _note_table(placed, frame_rate, rows=4 * frames),
-        "voice_mask": np.array("singing" in annotated, np.float32),
+        "onset_labels": onset_rolls(is_note, 1),
+        "sounding_labels": (sounding >= 0).float(),
+        "velocity_labels": _values(velocities / 127, started, 0),
+        "instrument_labels": _values(constant(_CLASSES, tables.device)[instruments], sounding, UNKNOWN),
+        "voice_labels": torch.stack([onset_rolls(is_sung, 1)[..., :NUM_PITCHES], (singing >= 0).float()], dim=-1),
+        "fine_onset_labels": fine_onsets[..., :ALL_CHANNELS].unflatten(1, (frames, ONSET_STEPS)).mT.contiguous(),
     }
 
 
-def _note_table(placed: Placed, frame_rate: float, rows: int) -> np.ndarray:
-    table = np.full((rows, len(NOTE_COLUMNS)), UNKNOWN, np.float32)
-    for row, (note, channel) in zip(table, placed):
-        # A note that the segment cuts into starts with it, as far as anyone can hear.
-        times = max(0.0, note.onset) * frame_rate, note.offset * frame_rate
-        row[:] = (
-            *times,
-            drum_channel(note.pitch) if note.is_drum else channel,
-            _name(note),
-            _player(note),
-            note.velocity,
-        )
-    return table
+def _onset_rolls(onsets: Tensor, channels: Tensor, frames: int) -> Tensor:
+    """[batch, frames, channels]. Each onset is shared between two frames, whose centre gives its exact time."""
+    rolls = onsets.new_zeros(len(onsets), frames * NUM_CHANNELS)
+    for nearby in (onsets.floor(), onsets.floor() + 1):
+        shares = (1 - (onsets - nearby).abs()) * ((nearby >= 0) & (nearby < frames))
+        rolls.scatter_reduce_(1, nearby.long().clamp(0, frames - 1) * NUM_CHANNELS + channels, shares, "amax")
+    return rolls.unflatten(1, (frames, NUM_CHANNELS))
+
+
+def _latest_notes(covers: Tensor, channels: Tensor) -> Tensor:
+    """[batch, frames, channels]: the last row that `covers` [batch, notes, frames] each place, or else -1."""
+    batch, notes, frames = covers.shape
+    rows = torch.where(covers, torch.arange(notes, device=covers.device)[:, None], -1)
+    places = channels[..., None].expand_as(rows)
+    return rows.new_full((batch, NUM_CHANNELS, frames), -1).scatter_reduce_(1, places, rows, "amax").mT.contiguous()
+
+
+def _values(of_notes: Tensor, rows: Tensor, otherwise: int) -> Tensor:
+    return torch.where(rows >= 0, of_notes.gather(1, rows.clamp_min(0).flatten(1)).view_as(rows), otherwise)
 
 
 def _channel(note: Note) -> int | None:
@@ -91,4 +121,4 @@ def _name(note: Note) -> int:
 
 def _player(note: Note) -> int:
     """MIDI files often give each of a pianist's hands a track, which no one can hear."""
-    return note.instrument + 129 * min(note.part, 127) * (class_name(note.instrument) != "piano")
+    return note.instrument + _INSTRUMENTS * min(note.part, 127) * (class_name(note.instrument) != "piano")

@@ -18,13 +18,13 @@ ATTRIBUTES = ("onset", "length", "channel", "strength", "loudness")
 USUAL_FEATURE = 0.7
 """The classifier centres the spectra on it."""
 
-_CHANGE_FRAMES = 2
+CHANGE_FRAMES = 2
 """Each frame's harmonics come with those of so many frames before, which shows what is new in them."""
 _VELOCITY_AND_CLASSES = 1 + len(CLASS_PROGRAMS)
 """The velocity, and the probability of each class."""
 _SILENCE = 1e-9
-_OUTLINE_BINS, _OUTLINE_SPECTRUM = 4, 2
-_NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24])
+OUTLINE_BINS, OUTLINE_SPECTRUM = 4, 2
+NEIGHBOURS = np.array([-24, -19, -12, -7, -5, -2, -1, 0, 1, 2, 5, 7, 12, 19, 24])
 """The pitches whose harmonics may lie among a note's own."""
 
 
@@ -36,12 +36,12 @@ def _channel_bins() -> np.ndarray:
     return np.where((bins >= 0) & (bins < NUM_BINS), bins, NUM_BINS)
 
 
-_CHANNEL_BINS = _channel_bins()
+CHANNEL_BINS = _channel_bins()
 PATCH_SECTIONS = {
     "harmonics": STACK_SIZE,
     "earlier_harmonics": STACK_SIZE,
-    "outline": NUM_BINS // _OUTLINE_BINS,
-    "rolls": len(_NEIGHBOURS) + 2 + _VELOCITY_AND_CLASSES,
+    "outline": NUM_BINS // OUTLINE_BINS,
+    "rolls": len(NEIGHBOURS) + 2 + _VELOCITY_AND_CLASSES,
 }
 """The sizes of what each of a patch's frames holds. After these come the pitch network's hidden states."""
 PATCH_SIZE = sum(PATCH_SECTIONS.values())
@@ -62,13 +62,13 @@ def note_features(rolls: Rolls, starts: np.ndarray, channels: np.ndarray) -> lis
     spectra, frames, own = rolls.extras["spectra"], starts[:, None] + PATCH_FRAMES, channels[:, None]
     bins = np.pad(spectra, ((0, 0), (0, 1), (0, 0))).reshape(-1, len(SPECTRA))
     harmonics, earlier_harmonics = (
-        bins.take(at[..., None] * (NUM_BINS + 1) + _CHANNEL_BINS[own], axis=0).reshape(*frames.shape, STACK_SIZE)
-        for at in (frames, frames - _CHANGE_FRAMES)
+        bins.take(at[..., None] * (NUM_BINS + 1) + CHANNEL_BINS[own], axis=0).reshape(*frames.shape, STACK_SIZE)
+        for at in (frames, frames - CHANGE_FRAMES)
     )
-    bands = (spectra[:, first::_OUTLINE_BINS, _OUTLINE_SPECTRUM] for first in range(_OUTLINE_BINS))
-    outlines = (np.asarray(sum(bands)) / _OUTLINE_BINS)[frames]
+    bands = (spectra[:, first::OUTLINE_BINS, OUTLINE_SPECTRUM] for first in range(OUTLINE_BINS))
+    outlines = (np.asarray(sum(bands)) / OUTLINE_BINS)[frames]
 
-    channel, reach = own % NUM_CHANNELS, _NEIGHBOURS.max()
+    channel, reach = own % NUM_CHANNELS, NEIGHBOURS.max()
     sounding = np.pad(rolls.sounding[:, :NUM_PITCHES], ((0, 0), (reach, reach + NUM_CHANNELS - NUM_PITCHES)))
     voice = np.pad(rolls.extras["voice"], ((0, 0), (0, NUM_CHANNELS - NUM_PITCHES)))
     hidden_states = rolls.extras["hidden_states"][frames, channel % NUM_PITCHES]
@@ -77,7 +77,7 @@ def note_features(rolls: Rolls, starts: np.ndarray, channels: np.ndarray) -> lis
         harmonics,
         earlier_harmonics,
         outlines,
-        sounding[frames[..., None], (channel + reach + _NEIGHBOURS)[:, None]],
+        sounding[frames[..., None], (channel + reach + NEIGHBOURS)[:, None]],
         rolls.onsets[frames, own][..., None],
         voice[frames, channel][..., None],
         rolls.velocities_and_classes[frames, channel],

@@ -18,7 +18,7 @@ from hf_mt3.rolls.rolls import NUM_PITCHES, Rolls
 
 ONSET_REACH = 2
 """Frames between an onset and the start of its sound, or between a found onset and the true one."""
-_UNHEARD = 1e-3
+UNHEARD_STRENGTH = 1e-3
 """The strength of a note that begins to sound without an onset."""
 
 
@@ -44,7 +44,7 @@ def candidate_rolls(
     line = _sung_line(voice, strengths[:, NUM_CHANNELS:], settings.voice_threshold)
     strengths[:, NUM_CHANNELS:] *= line
     sounding = np.concatenate([sounding, np.zeros((len(line), NUM_CHANNELS - NUM_PITCHES), np.float32), line], axis=1)
-    strengths[_unheard_onsets(sounding >= settings.sounding_threshold, strengths > 0)] = _UNHEARD
+    strengths[_unheard_onsets(sounding >= settings.sounding_threshold, strengths > 0)] = UNHEARD_STRENGTH
     extras = {
         "shifts": shifts,
         "voice": voice,

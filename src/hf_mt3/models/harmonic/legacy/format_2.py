@@ -6,11 +6,12 @@ from torch.nn import functional
 
 from hf_mt3.layers.note_attention import NoteAttention
 from hf_mt3.models.harmonic import losses
+from hf_mt3.models.harmonic.batched_candidates import Candidates
 from hf_mt3.models.harmonic.configuration_harmonic import HarmonicConfig
 from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
-from hf_mt3.models.harmonic.note_classifier import NUM_RELATIONS, REACH_FRAMES, note_relations
+from hf_mt3.models.harmonic.note_classifier import FAR_AWAY, NUM_RELATIONS, REACH_FRAMES, note_relations
 from hf_mt3.models.harmonic.targets import UNKNOWN
-from hf_mt3.music.instruments import FINE_INSTRUMENTS
+from hf_mt3.music.instruments import CLASS_PROGRAMS, FINE_INSTRUMENTS
 from hf_mt3.rolls.harmonic.note_classification import EMBEDDING_SIZE, NEW_NOTE
 from hf_mt3.rolls.harmonic.note_features import PATCH_FRAMES
 from hf_mt3.rolls.legacy.format_2 import PATCH_SIZE, classifier_inputs
@@ -60,14 +61,27 @@ def probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
     return onsets, pitched.sounding.sigmoid(), velocities, pitched.hidden_states, pitched.voice.sigmoid()
 
 
-def classifier_loss(classifier: PartsNetwork, patches: Tensor, attributes: Tensor, labels: Tensor) -> Tensor:
-    rows = attributes[:, 2] < NUM_PITCHES
-    inputs = classifier_inputs(patches[rows].numpy(force=True), attributes[rows].numpy(force=True))
-    embeddings, names, real = classifier(*map(patches.new_tensor, inputs))
-    states, wanted_names, parts, _ = labels[rows].long().unbind(-1)
+def todays_probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor, ...]:
+    """Each frame's one onset probability is shared out between two steps. The classifier reads no voice or class."""
+    onsets, sounding, velocities, hidden_states, _ = probabilities(pitched, drums)
+    onsets = functional.pad(onsets, (0, NUM_PITCHES))
+    steps = torch.stack([onsets, (onsets + functional.pad(onsets[:, 1:], (0, 0, 0, 1))) / 2], dim=-1) / 2
+    no_classes = functional.pad(velocities, (0, len(CLASS_PROGRAMS)))
+    return steps, sounding, torch.zeros_like(sounding), no_classes, hidden_states
+
+
+def classifier_loss(classifier: PartsNetwork, candidates: Candidates, labels: Tensor) -> Tensor:
+    patches, attributes, _ = candidates
+    is_pitched = attributes[..., 2] < NUM_PITCHES
+    rows = [tensor.flatten(0, 1).float().numpy(force=True) for tensor in (patches, attributes)]
+    patches, attributes = (attributes.new_tensor(it).unflatten(0, is_pitched.shape) for it in classifier_inputs(*rows))
+    attributes[~is_pitched] = attributes.new_tensor([FAR_AWAY, 0, 0, 0])
+    embeddings, names, real = torch.vmap(classifier.forward)(patches, attributes)
+    states, wanted_names, parts, _ = labels.masked_fill(~is_pitched[..., None], UNKNOWN).unbind(-1)
     known = (parts != UNKNOWN) & (wanted_names != UNKNOWN)
+    weights = losses.balancing_weights(losses.same_part(parts, known).sum(-1), usual_size=16) * known
     return (
         functional.cross_entropy(names[known], wanted_names[known], reduction="sum")
-        + losses.player_loss(embeddings[known], parts[known], losses.balancing_weights(parts[known], usual_size=16))
+        + losses.player_loss(embeddings, parts, weights).sum()
         + losses.cross_entropy(real, (states == NEW_NOTE).float(), (states != UNKNOWN).float())
     )
