@@ -15,7 +15,6 @@ from torch import Tensor
 
 from hf_mt3.audio.harmonic_spectra import FRAME_RATE, HOP_LENGTH
 from hf_mt3.data.synthesis.dsp import RATE
-from hf_mt3.devices import constant
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
 from hf_mt3.models.harmonic.targets import label_rolls, padded_table
 from hf_mt3.training.recipes import Recipe
@@ -78,15 +77,15 @@ class Remixer:
         waveforms = self._segments(self._mixed(mixes, spreads, rng), cuts, silences)
         tables = list(map(_notes_in_segment, mixes, cuts / HOP_LENGTH, silences / HOP_LENGTH))
         rows = min(_MOST_NOTES, 1 + max(map(len, tables)))
-        notes = constant(np.stack([padded_table(table, rows) for table in tables]), self.device)
+        notes = self._uploaded(np.stack([padded_table(table, rows) for table in tables]))
         each = [kept.piece.masks for kept in fresh + earlier]
-        masks = {name: constant(np.stack([its[name] for its in each]), self.device) for name in each[0]}
+        masks = {name: self._uploaded(np.stack([its[name] for its in each])) for name in each[0]}
         rolls = label_rolls(notes, _SEGMENT_SAMPLES // HOP_LENGTH)
         return self.extractor.segment_features(waveforms) | rolls | masks | {"note_labels": notes}
 
     def _keep(self, rendered: RenderedBatch) -> list[_Kept]:
         rows = (self.rows_written + np.arange(len(rendered.waveforms))) % len(self.audio)
-        self.audio[constant(rows, self.device)] = rendered.waveforms.to(self.device)
+        self.audio[self._uploaded(rows)] = self._uploaded(rendered.waveforms.numpy())
         fresh = []
         for piece in rendered.pieces:
             fresh.append(_Kept(self.rows_written, piece))
@@ -95,6 +94,11 @@ class Remixer:
         while self.kept[0].first_row < self.rows_written - len(self.audio):
             self.kept.popleft()
         return fresh
+
+    def _uploaded(self, array: np.ndarray) -> Tensor:
+        """From pinned memory, a copy does not wait for the GPU to finish the last step."""
+        tensor, is_cuda = torch.from_numpy(array), self.device.type == "cuda"
+        return (tensor.pin_memory() if is_cuda else tensor).to(self.device, non_blocking=is_cuda)
 
     def _any_piece(self, rng: Generator) -> _Kept:
         return self.kept[int(rng.integers(len(self.kept)))]
@@ -122,14 +126,14 @@ class Remixer:
         for index, sources in enumerate(mixes):
             rows[index, : len(sources)], _, levels[index, : len(sources)] = zip(*sources)
         decibels = levels[..., None] + spreads[:, None, None] * rng.normal(size=(*shape, len(self.bands)))
-        gains = 10 ** (constant(decibels.astype(np.float32), self.device) @ self.bands / 20)
-        spectra = torch.fft.rfft(self.audio[constant(rows % len(self.audio), self.device)].float(), _TRANSFORM_SIZE)
+        gains = 10 ** (self._uploaded(decibels.astype(np.float32)) @ self.bands / 20)
+        spectra = torch.fft.rfft(self.audio[self._uploaded(rows % len(self.audio))].float(), _TRANSFORM_SIZE)
         return torch.fft.irfft((spectra * gains).sum(1), _TRANSFORM_SIZE)
 
     def _segments(self, waveforms: Tensor, cuts: np.ndarray, silences: np.ndarray) -> Tensor:
         """Of each waveform, the first `cuts` samples go, and `silences` samples of silence come before the rest."""
-        heard = torch.arange(_SEGMENT_SAMPLES, device=self.device) - constant(silences, self.device)[:, None]
-        return waveforms.gather(1, heard.clamp_min(0) + constant(cuts, self.device)[:, None]) * (heard >= 0)
+        heard = torch.arange(_SEGMENT_SAMPLES, device=self.device) - self._uploaded(silences)[:, None]
+        return waveforms.gather(1, heard.clamp_min(0) + self._uploaded(cuts)[:, None]) * (heard >= 0)
 
 
 def _notes_in_segment(sources: list[_Source], cut: float, silence: float) -> np.ndarray:

@@ -71,8 +71,8 @@ def todays_probabilities(pitched: PitchRolls, drums: DrumRolls) -> tuple[Tensor,
 
 
 def classifier_loss(classifier: PartsNetwork, candidates: Candidates, labels: Tensor) -> Tensor:
-    patches, attributes, _ = candidates
-    is_pitched = attributes[..., 2] < NUM_PITCHES
+    patches, attributes, is_found = candidates
+    is_pitched = is_found & (attributes[..., 2] < NUM_PITCHES)
     rows = [tensor.flatten(0, 1).float().numpy(force=True) for tensor in (patches, attributes)]
     patches, attributes = (attributes.new_tensor(it).unflatten(0, is_pitched.shape) for it in classifier_inputs(*rows))
     attributes[~is_pitched] = attributes.new_tensor([FAR_AWAY, 0, 0, 0])
