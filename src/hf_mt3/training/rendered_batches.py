@@ -78,7 +78,7 @@ class RenderedBatches(Dataset):
     def __getitem__(self, number: int) -> RenderedBatch:
         rng, pieces, waveforms = np.random.default_rng([self.recipe.seed, self.stage, number]), [], []
         # Rendered audio alone would wear away what the model knows of real recordings.
-        recorded = round(self.recipe.recorded_share * self.recipe.batch_size)
+        recorded = int(self.recipe.recorded_share * self.recipe.batch_size + rng.random())
         for index in range(self.recipe.batch_size):
             kind = self.studio.draw_kind(rng, is_recorded=index < recorded)
             piece = self.studio.draw(rng, kind)
