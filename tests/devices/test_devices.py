@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 import torch
-from helpers import DEMO, ROOT, TASK, onset_f1, restless_model, run_python, tiny_muscriptor, write_corpus
+from helpers import DEMO, ROOT, TASK, noise, onset_f1, restless_model, run_python, tiny_muscriptor, write_corpus
+from torch.utils._python_dispatch import TorchDispatchMode
 from transformers import pipeline
 
 import hf_mt3
@@ -52,6 +53,28 @@ def test_steps_of_one_shape_as_a_cuda_graph_needs_them_give_the_same_tokens(batc
             patch.setattr(continuous_batching, "_cache_type", lambda *_: static_cache.StaticKVCache)
             assert torch.equal(model.generate(features, batch_size=batch_size, **settings), expected)
         assert expected.shape[1] > 16, "rows must outgrow the first two lengths"
+
+
+def test_such_a_step_neither_reads_from_the_device_nor_copies_to_it(monkeypatch):
+    operators = set()
+
+    class Recording(TorchDispatchMode):
+        def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+            operators.add(operator.overloadpacket.__name__)
+            return operator(*args, **kwargs or {})
+
+    def recorded(step, device):
+        with Recording():
+            step()
+        return step
+
+    monkeypatch.setattr(torch.cpu, "get_capabilities", dict)  # A GPU gets none of the layers for x86.
+    monkeypatch.setattr(static_cache, "_replayable", recorded)
+    monkeypatch.setattr(continuous_batching, "_cache_type", lambda *_: static_cache.StaticKVCache)
+    for model in (restless_model(), restless_model("yptf-moe-multi"), tiny_muscriptor()):
+        model.generate(model.default_processor()(noise(1), 16_000).input_features, max_length=4)
+    assert "embedding" in operators
+    assert not operators & {"lift_fresh", "item", "_local_scalar_dense", "nonzero", "bincount", "repeat_interleave"}
 
 
 def test_onednn_can_be_held_to_avx2():
