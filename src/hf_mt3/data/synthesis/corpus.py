@@ -12,6 +12,7 @@ from hf_mt3.data.synthesis.arranger import KINDS, Arranger
 from hf_mt3.data.synthesis.dsp import gain, pick, rms
 from hf_mt3.data.synthesis.excerpts import draw_excerpt
 from hf_mt3.data.synthesis.library import SoundLibrary
+from hf_mt3.data.synthesis.noises import foot_tapping
 from hf_mt3.data.synthesis.orchestration import Parts
 from hf_mt3.data.synthesis.performance import perform, sequence
 from hf_mt3.data.synthesis.rendering import Rendering, render_parts
@@ -28,7 +29,7 @@ _OVER_MUSIC = {"singing-over-music": ("singing",), "drums-over-music": ("singing
 _RECORDED_KINDS = {"recording": 0.42, "recorded-singing": 0.1, "singing-over-music": 0.26, "drums-over-music": 0.22}
 """The kinds of piece that have real recordings in them, each with its share."""
 _RECORDING_CHANCE = 0.17
-_BLEED_CHANCE = 0.06
+_BLEED_CHANCE, _TAPPING_CHANCE = 0.06, 0.2
 _LEAD_IN_CHANCE = 0.75
 _SEQUENCED_CHANCE = 0.2
 
@@ -76,11 +77,16 @@ class Studio:
 
     def draw(self, rng: Generator, kind: str | None = None) -> Rendering:
         piece = self._piece(rng, kind)
-        if len(piece.stems) != 1 or kind in _OVER_MUSIC or rng.random() >= _BLEED_CHANCE:
+        if len(piece.stems) != 1 or kind in _OVER_MUSIC:
             return piece
-        other_room = self._piece(rng, None).waveform
-        level = np.float32(gain(-rng.uniform(32, 50)) * rms(piece.waveform) / rms(other_room))
-        return replace(piece, waveform=(piece.waveform + level * other_room).clip(-1, 1))
+        if (draw := rng.random()) < _BLEED_CHANCE:
+            other_room = self._piece(rng, None).waveform
+            unlabelled = other_room * np.float32(gain(-rng.uniform(32, 50)) / rms(other_room))
+        elif draw < _BLEED_CHANCE + _TAPPING_CHANCE and not any(note.is_drum for note in piece.notes):
+            unlabelled = foot_tapping(len(piece.waveform), rng) * np.float32(gain(-rng.uniform(8, 26)))
+        else:
+            return piece
+        return replace(piece, waveform=(piece.waveform + np.float32(rms(piece.waveform)) * unlabelled).clip(-1, 1))
 
     def _piece(self, rng: Generator, kind: str | None) -> Rendering:
         if kind == "recording" or (not kind and self.library.recordings and rng.random() < _RECORDING_CHANCE):

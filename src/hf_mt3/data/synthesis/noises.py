@@ -44,6 +44,17 @@ def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
     return track
 
 
+def foot_tapping(length: int, rng: Generator) -> np.ndarray:
+    """A soloist who keeps time. Each tap is a dull knock at about unit loudness, which is no bass drum."""
+    low, size, period = log_uniform(rng, 45, 200), int(log_uniform(rng, 800, 4000)), rng.uniform(0.4, 1)
+    floor = band(low, low * rng.uniform(1.5, 6), rng.uniform(0.7, 2)), random_response(rng, 5, 3)
+    tap = filtered(noise(rng, size), *floor) * np.exp(-np.linspace(0, 6, size))
+    track = np.zeros(length, np.float32)
+    for seconds in np.arange(rng.uniform(0, period), length / RATE, period):
+        add_at(track, seconds + rng.uniform(0, 0.04), tap / rms(tap) * gain(rng.normal(0, 2)))
+    return track
+
+
 def background(length: int, rng: Generator) -> np.ndarray:
     """Hiss, rumble, mains hum and small knocks, at unit loudness."""
     slope = rng.uniform(0, 1.1)
