@@ -11,7 +11,6 @@ from transformers import pipeline
 
 import hf_mt3
 from hf_mt3.inference.kv_cache import static_cache
-from hf_mt3.inference.search import continuous_batching
 from hf_mt3.training.batches import Batches
 from hf_mt3.training.optimizers import update_weights
 from hf_mt3.training.recipes import RECIPES
@@ -49,9 +48,8 @@ def test_steps_of_one_shape_as_a_cuda_graph_needs_them_give_the_same_tokens(batc
     for model in (restless_model(), restless_model("mr-mt3", memory_length=4), tiny_muscriptor(initializer_range=0.2)):
         features, settings = torch.randn(8, 27, 512), {"recording_ids": torch.arange(8) // 2, "carry_ties": True}
         expected = model.generate(features, use_cache=False, **settings)
-        with monkeypatch.context() as patch:
-            patch.setattr(continuous_batching, "_cache_type", lambda *_: static_cache.StaticKVCache)
-            assert torch.equal(model.generate(features, batch_size=batch_size, **settings), expected)
+        found = model.generate(features, batch_size=batch_size, cache_implementation="static", **settings)
+        assert torch.equal(found, expected)
         assert expected.shape[1] > 16, "rows must outgrow the first two lengths"
 
 
@@ -70,9 +68,9 @@ def test_such_a_step_neither_reads_from_the_device_nor_copies_to_it(monkeypatch)
 
     monkeypatch.setattr(torch.cpu, "get_capabilities", dict)  # A GPU gets none of the layers for x86.
     monkeypatch.setattr(static_cache, "_replayable", recorded)
-    monkeypatch.setattr(continuous_batching, "_cache_type", lambda *_: static_cache.StaticKVCache)
     for model in (restless_model(), restless_model("yptf-moe-multi"), tiny_muscriptor()):
-        model.generate(model.default_processor()(noise(1), 16_000).input_features, max_length=4)
+        features = model.default_processor()(noise(1), 16_000).input_features
+        model.generate(features, max_length=4, cache_implementation="static")
     assert "embedding" in operators
     assert not operators & {"lift_fresh", "item", "_local_scalar_dense", "nonzero", "bincount", "repeat_interleave"}
 

@@ -52,10 +52,25 @@ def test_long_rows_that_share_slots_are_the_same_in_graphs(family):
     model = MODELS[family]().to(DEVICE)
     with torch.no_grad():
         model.decoder.head.weight[END] = 0
-    features, settings = torch.randn(3, 27, 512, generator=torch.manual_seed(0)), {"max_length": 270}
-    expected = model.generate(features, do_sample=True, top_k=1, recording_ids=torch.arange(3), **settings)
-    found = model.generate(features, batch_size=2, recording_ids=torch.arange(3), **settings)
+    features = torch.randn(3, 27, 512, generator=torch.manual_seed(0))
+    settings = {"max_length": 270, "recording_ids": torch.arange(3)}
+    expected = model.generate(features, do_sample=True, top_k=1, **settings)
+    found = model.generate(features, batch_size=2, cache_implementation="static", **settings)
     assert expected.shape[1] == 270 and torch.equal(found, expected)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_remixes_train(compiled, tmp_path):
+    write_corpus(tmp_path / "sounds" / "recordings" / "organ", 1)
+    settings = {
+        "data": write_corpus(tmp_path / "data", 1),
+        "sounds": tmp_path / "sounds",
+        "output_dir": tmp_path / "run",
+    }
+    folder = hf_mt3.train(
+        "harmonic", model="harmonic", **settings, batch_size=1, remixes=1, compile=compiled, max_steps=2
+    )
+    assert len(hf_mt3.Transcriber(folder, DEVICE)(DEMO)["notes"]) > 50
 
 
 def test_training_resumes_with_every_tensor(tmp_path, capsys):

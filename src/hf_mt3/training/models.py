@@ -77,10 +77,10 @@ def _source_model(recipe: Recipe) -> tuple[Any, Any]:
 
 
 def compile_blocks(model: Any) -> None:
-    """Compiles the layers that a model repeats. They have fixed shapes and no Python branches, unlike the whole."""
+    """Compiles the layers that a model repeats. The whole has branches on its data, which would break the graph."""
     for module in model.modules():
         if type(module).__name__ in (model._no_split_modules or ()):
-            module.compile(dynamic=False)
+            module.compile()
 
 
 def finished_model(model: Any, recipe: Recipe) -> Any:

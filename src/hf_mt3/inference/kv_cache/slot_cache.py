@@ -17,7 +17,7 @@ class SlotKVCache(KVCache, ABC):
     step_cost: int
     """The tokens that could be computed in the time that a step takes whatever its size."""
     longest_draft = 6
-    admitted_at_once = 4
+    usual_slots, admitted_at_once = 32, 4
     context_length = 0
 
     def __init__(self, slots: int, max_length: int) -> None:

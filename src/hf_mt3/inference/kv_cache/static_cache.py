@@ -1,6 +1,6 @@
 """A KV cache whose steps all have the same shapes, so that a GPU can replay them as a CUDA graph.
 
-A step launches hundreds of small kernels, and launching them one by one takes several times as long as they run.
+A step has hundreds of small kernels, which a graph launches at once.
 """
 
 from collections import Counter
@@ -28,7 +28,7 @@ class StaticKVCache(SlotKVCache):
 
     step_cost = 200
     longest_draft = _TOKENS_IN_A_STEP - 1
-    admitted_at_once = 64
+    usual_slots, admitted_at_once = 256, 64
 
     def __init__(self, slots: int, max_length: int) -> None:
         super().__init__(slots, max_length)

@@ -15,8 +15,6 @@ from hf_mt3.inference.search.protocol import Decodable
 from hf_mt3.inference.search.rows import Row, prepare_rows
 from hf_mt3.inference.search.speculative_decoding import NgramDrafter
 
-_BATCH_SIZE, _BATCH_SIZE_IN_GRAPHS = 32, 256
-
 
 class GreedySearch:
     """With memory or carried ties, a row waits for the one before it.
@@ -26,7 +24,13 @@ class GreedySearch:
     """
 
     def __init__(
-        self, model: Decodable, rows: list[Row], max_length: int, force_ties: bool, batch_size: int | None
+        self,
+        model: Decodable,
+        rows: list[Row],
+        max_length: int,
+        force_ties: bool,
+        batch_size: int | None = None,
+        is_static: bool = False,
     ) -> None:
         self.model, self.max_length, self.force_ties = model, max_length, force_ties
         in_order = force_ties or model.remembers
@@ -34,9 +38,8 @@ class GreedySearch:
         self.waiting = deque(row for row in rows if row.previous not in self.following)
         self.running: dict[int, Row] = {}
         """By their slots in the cache."""
-        kind = _cache_type(model, rows[0].encoded.device)
-        batch_size = batch_size or (_BATCH_SIZE_IN_GRAPHS if kind is StaticKVCache else _BATCH_SIZE)
-        self.cache = kind(min(batch_size, len(self.waiting)), max_length)
+        kind = _cache_type(model, is_static)
+        self.cache = kind(min(batch_size or kind.usual_slots, len(self.waiting)), max_length)
         self.drafter = NgramDrafter(rows[0].rules.vocabulary)
 
     @torch.inference_mode()
@@ -92,12 +95,11 @@ class GreedySearch:
         return bool(self.running)
 
 
-def _cache_type(model: Any, device: torch.device) -> type[SlotKVCache]:
-    # A graph would replay neither a user's hooks, nor the moves of a model that is spread over several devices.
-    if device.type == "cuda" and not is_hooked(model) and not any(hasattr(it, "_hf_hook") for it in model.modules()):
-        return StaticKVCache
+def _cache_type(model: Any, is_static: bool) -> type[SlotKVCache]:
     if not model.decodes_in_int8:
-        return FloatKVCache
+        # A graph would replay neither a user's hooks, nor the moves of a model that is spread over several devices.
+        can_replay = is_static and not is_hooked(model) and not any(hasattr(it, "_hf_hook") for it in model.modules())
+        return StaticKVCache if can_replay else FloatKVCache
     from hf_mt3.inference.kv_cache.int8_cache import Int8KVCache  # Numba is imported only where it is used.
 
     return Int8KVCache

@@ -81,10 +81,11 @@ class RowGenerationMixin(GenerationMixin):
                 sounding. Only different recordings and channels then share a batch, as with memory.
             precision (`str`, *optional*): auto, float32, bfloat16 or int8. By default the model's own dtype.
             batch_size (`int`, *optional*): The rows (a channel of a segment) of continuous batching. By default 32,
-                and 256 with CUDA.
+                and 256 with a static cache.
             chances (`list`, *optional*): Gets a list for each row: the probability of each token after the first.
             **kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
-                greedy search runs a faster one that gives the same tokens.
+                greedy search runs a faster one that gives the same tokens. There, `cache_implementation="static"`
+                gives all steps one shape, which a GPU replays as a CUDA graph.
 
         Returns:
             `torch.Tensor` of shape `(segments, length)` or `(segments, channels, length)`: the start token, the events,
@@ -122,7 +123,9 @@ class RowGenerationMixin(GenerationMixin):
             kwargs = {name: value for name, value in kwargs.items() if name not in _NO_INFLUENCE}
             kwargs |= {"generation_config": generation_config, "max_length": max_length, "max_new_tokens": None}
             if greedy:
-                GreedySearch(model, rows, max_length, force_ties, batch_size).run(adapt_threads, chances is not None)
+                is_static = "cache_implementation" in settings
+                greedy_search = GreedySearch(model, rows, max_length, force_ties, batch_size, is_static)
+                greedy_search.run(adapt_threads, chances is not None)
             elif settings.get("return_dict_in_generate"):
                 output = search(model, rows, force_ties, kwargs)
                 output.sequences = self._limited(output.sequences, names)
@@ -153,8 +156,8 @@ class RowGenerationMixin(GenerationMixin):
 
     def _is_greedy(self, name: str, value: Any) -> bool:
         usual = GenerationConfig._get_default_generation_params() | _GREEDY  # A trainer fills in all the defaults.
-        usual["decoder_start_token_id"] = self.config.decoder_start_token_id
-        return name in usual and isinstance(value, int | float) and value == usual[name]
+        usual |= {"decoder_start_token_id": self.config.decoder_start_token_id, "cache_implementation": "static"}
+        return name in usual and isinstance(value, int | float | str) and value == usual[name]
 
     def _limited(self, tokens: Tensor, instruments: Sequence[str] | None) -> Tensor:
         return tokens if instruments is None else self.as_instruments(tokens, instruments)
