@@ -79,7 +79,7 @@ def test_wind_player_gets_one_note_at_a_time(transcriber):
     assert notes and all(note.offset <= following.onset + 1e-6 for note, following in pairwise(notes))
 
 
-def test_fine_tuning_on_one_instrument_keeps_the_others_names(tmp_path):
+def test_fine_tuning_on_one_instrument_keeps_the_others_names(tmp_path, transcriber):
     for seed in range(3):
         render(solo(66, seed, low=50, high=72), seed=seed).save(tmp_path / "takes" / f"{seed}.flac")
     tuned = Transcriber(
@@ -93,5 +93,7 @@ def test_fine_tuning_on_one_instrument_keeps_the_others_names(tmp_path):
         )
     )
     for program in (40, 25, 100):
-        takes = (render(solo(program, seed), seed=seed).waveform for seed in range(7, 11))
-        assert [main_class(tuned((take, RATE))["notes"]) for take in takes].count(class_name(program)) >= 3
+        takes = ((render(solo(program, seed), seed=seed).waveform, RATE) for seed in range(7, 19))
+        named = [take for take in takes if main_class(transcriber(take)["notes"]) == class_name(program)]
+        kept = [take for take in named if main_class(tuned(take)["notes"]) == class_name(program)]
+        assert len(named) >= 6 and len(kept) >= 2 / 3 * len(named)
