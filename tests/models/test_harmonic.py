@@ -4,7 +4,11 @@ from helpers import tones, tune
 
 from hf_mt3 import HarmonicConfig, HarmonicModel, InputError, fetch_model
 from hf_mt3.models.harmonic import layers, losses
+from hf_mt3.models.harmonic.batched_candidates import Candidates
+from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, candidate_labels
+from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.instruments import CLASS_NAMES
+from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 
 
 @pytest.mark.parametrize("frames", [3, 12])
@@ -43,3 +47,16 @@ def test_lstms_keep_their_precision_under_autocast():
     with torch.autocast("cpu", torch.bfloat16):
         states = lstm(inputs)[0]
     assert torch.equal(states, lstm(inputs.float())[0])
+
+
+def test_candidates_are_labelled_by_the_true_notes_that_they_start_or_lie_in():
+    notes = torch.tensor([[[10, 40, 39, 0, 0, 80], [50, 70, 39, 0, 0, 90], [UNKNOWN] * 6]], dtype=torch.float32)
+    onsets, lengths = [8.5, 10.4, 25, 56, 90, 0], [1, 14, 15, 14, 5, 0]
+    attributes = torch.tensor([[[onset, length, 39, 1, 0] for onset, length in zip(onsets, lengths)]])
+    candidates = Candidates(torch.zeros(0), attributes, is_found=torch.arange(6)[None] < 5)
+    states, _, _, velocities = candidate_labels(candidates, notes, torch.ones(1, 94), torch.ones(1))[0].T.tolist()
+    assert states == [NO_NOTE, NEW_NOTE, CONTINUATION, LATE_NOTE, NO_NOTE, UNKNOWN]
+    assert velocities == [UNKNOWN, 80, 80, 90, UNKNOWN, UNKNOWN]
+
+    unannotated = candidate_labels(candidates, notes, torch.zeros(1, 94), torch.zeros(1))[0, :, 0].tolist()
+    assert unannotated == [UNKNOWN if state == NO_NOTE else state for state in states]
