@@ -42,9 +42,7 @@ class TimeMap(NamedTuple):
 
 def time_map(passage: Passage, score: Sequence[Note], heard: Sequence[Note], before: float, after: float) -> TimeMap:
     """Refines a passage. It may reach out to the recording's seconds `before` and `after`, where others are played."""
-    # The silence before a score has no tempo, and smoothing would spread its length over the first notes.
-    begun = min(int(np.searchsorted(passage.in_score, min(note.onset for note in score))), len(passage.in_score) - 2)
-    rough = TimeMap(_smoothed(passage.in_score[begun:]), _smoothed(passage.in_recording[begun:]), 0, 0)
+    rough = TimeMap(_smoothed(passage.in_score), _smoothed(passage.in_recording), 0, 0)
     first, last = max(before, passage.in_recording[0] - 1), min(after, passage.in_recording[-1] + 1)
     start, end = continued(np.array([first, last]), rough.in_recording, rough.in_score).tolist()
     written = [note for note in score if start - _REACH_SECONDS <= note.onset < end + _REACH_SECONDS]
