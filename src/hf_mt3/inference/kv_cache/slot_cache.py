@@ -16,7 +16,8 @@ _MOST_BYTES = 6 * 2**30
 class SlotKVCache(KVCache, ABC):
     step_cost: int
     """The tokens that could be computed in the time that a step takes whatever its size."""
-    longest_draft = 6
+    longest_draft: int | None = None
+    """Only a cache whose steps have one shape sets a limit."""
     usual_slots, admitted_at_once = 32, 4
     context_length = 0
 

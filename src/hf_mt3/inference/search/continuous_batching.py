@@ -71,8 +71,8 @@ class GreedySearch:
     def _draft(self, row: Row) -> list[int]:
         # The fuller a step already is, the surer a guess must be to pay for its place in it.
         least_chance = len(self.running) / (len(self.running) + self.cache.step_cost)
-        longest = max(0, min(self.cache.longest_draft, self.max_length - 2 - len(row.tokens)))
-        return row.forced[len(row.tokens) :][:longest] or self.drafter.draft(row.tokens, least_chance, longest)
+        draft = row.forced[len(row.tokens) :] or self.drafter.draft(row.tokens, least_chance)
+        return draft[: max(0, self.max_length - 2 - len(row.tokens))][: self.cache.longest_draft]
 
     def _write(self, row: Row, token: int) -> None:
         row.writer.write(token)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from hf_mt3.events.vocabulary import END, Vocabulary
 
 _CONTEXTS = (4, 2, 1)
+_LONGEST_DRAFT = 6
 _ANY_SHIFT = -1
 """Times do not repeat, so all shifts count as one token, which is never guessed."""
 
@@ -21,10 +22,10 @@ class NgramDrafter:
             if length <= len(context):
                 self.followers[tuple(context[-length:])][last] += 1
 
-    def draft(self, tokens: list[int], least_chance: float, longest: int) -> list[int]:
+    def draft(self, tokens: list[int], least_chance: float) -> list[int]:
         """The likeliest next tokens, for as long as the chance that all of them are right is high enough."""
         context, draft, chance = self._recent(tokens, _CONTEXTS[0]), list[int](), 1.0
-        while len(draft) < longest:
+        while len(draft) < _LONGEST_DRAFT:
             known = (self.followers.get(tuple(context[-length:])) for length in _CONTEXTS)
             if not (counts := next(filter(None, known), None)):
                 break
