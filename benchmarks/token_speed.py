@@ -190,7 +190,7 @@ def compare(systems: list[str]) -> None:
             *(f"{value:.2f}" for value in (*seconds[system], sum(seconds[systems[0]]) / total)),
             round(tokens / total),
             f"{sum(map(list.__eq__, rows[system], rows[systems[0]]))}/{len(rows[system])}",
-            f"{least_seconds[system not in ('stock', 'float32')] / total:.0%}" if least_seconds else "",
+            f"{least_seconds[not system.startswith(('stock', 'float32'))] / total:.0%}" if least_seconds else "",
             memory.get(system, ""),
         )
 

@@ -17,9 +17,10 @@ def choose_device(name: str | None) -> torch.device:
         raise InputError(f"the device '{name}' cannot be used ({cause}); choose from cpu, cuda and mps") from error
 
 
-def constant(values: np.ndarray, device: torch.device) -> torch.Tensor:
-    """An array on the device. Unlike a plain copy, this does not wait for the work that a GPU still has."""
-    return torch.from_numpy(values).to(device, non_blocking=device.type == "cuda")
+def constant(values: np.ndarray, device: torch.device, pinned: bool = False) -> torch.Tensor:
+    """An array on the device, without waiting for the work that a GPU still has. For that, a large one is `pinned`."""
+    tensor, is_cuda = torch.from_numpy(values), device.type == "cuda"
+    return (tensor.pin_memory() if pinned and is_cuda else tensor).to(device, non_blocking=is_cuda)
 
 
 def has_bfloat16(device: torch.device) -> bool:

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from hf_mt3.audio.harmonic_spectra import FRAME_RATE, HOP_LENGTH
 from hf_mt3.data.synthesis.dsp import RATE
+from hf_mt3.devices import constant
 from hf_mt3.models.harmonic.feature_extraction_harmonic import HarmonicFeatureExtractor
 from hf_mt3.models.harmonic.targets import label_rolls, padded_table
 from hf_mt3.training.recipes import Recipe
@@ -96,9 +97,7 @@ class Remixer:
         return fresh
 
     def _uploaded(self, array: np.ndarray) -> Tensor:
-        """From pinned memory, a copy does not wait for the GPU to finish the last step."""
-        tensor, is_cuda = torch.from_numpy(array), self.device.type == "cuda"
-        return (tensor.pin_memory() if is_cuda else tensor).to(self.device, non_blocking=is_cuda)
+        return constant(array, self.device, pinned=True)
 
     def _any_piece(self, rng: Generator) -> _Kept:
         return self.kept[int(rng.integers(len(self.kept)))]

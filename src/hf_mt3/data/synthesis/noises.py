@@ -48,10 +48,9 @@ def foot_tapping(length: int, rng: Generator) -> np.ndarray:
     """A soloist who keeps time. Each tap is a dull knock at about unit loudness, which is no bass drum."""
     low, size, period = log_uniform(rng, 45, 200), int(log_uniform(rng, 800, 4000)), rng.uniform(0.4, 1)
     floor = band(low, low * rng.uniform(1.5, 6), rng.uniform(0.7, 2)), random_response(rng, 5, 3)
-    tap = filtered(noise(rng, size), *floor) * np.exp(-np.linspace(0, 6, size))
-    track = np.zeros(length, np.float32)
+    tap, track = _knock(filtered(noise(rng, size), *floor), decay=6), np.zeros(length, np.float32)
     for seconds in np.arange(rng.uniform(0, period), length / RATE, period):
-        add_at(track, seconds + rng.uniform(0, 0.04), tap / rms(tap) * gain(rng.normal(0, 2)))
+        add_at(track, seconds + rng.uniform(0, 0.04), tap * gain(rng.normal(0, 2)))
     return track
 
 
@@ -64,8 +63,8 @@ def background(length: int, rng: Generator) -> np.ndarray:
         sound += np.float32(rng.random() ** 2) * _hum(length, rng)
     for _ in range(rng.poisson(pick(rng, (0, 0.5)) * length / RATE)):
         low, size = log_uniform(rng, 60, 3000), int(log_uniform(rng, 200, 4000))
-        knock = filtered(noise(rng, size), band(low, 3 * low)) * np.exp(-np.linspace(0, 5, size))
-        add_at(sound, rng.uniform(0, length / RATE), knock / rms(knock) * rng.uniform(0.5, 3))
+        knock = _knock(filtered(noise(rng, size), band(low, 3 * low)), decay=5)
+        add_at(sound, rng.uniform(0, length / RATE), knock * rng.uniform(0.5, 3))
     return sound / rms(sound)
 
 
@@ -77,6 +76,12 @@ def no_music(library: SoundLibrary, length: int, rng: Generator) -> np.ndarray:
         sound = sum(np.roll(np.resize(_talk(library, rng), length), rng.integers(length)) for _ in range(talkers))
         return np.asarray(sound) / rms(np.asarray(sound))
     return pick(rng, kinds)(length, rng)
+
+
+def _knock(sound: np.ndarray, decay: float) -> np.ndarray:
+    """The sound as it dies away, at unit loudness."""
+    knock = sound * np.exp(-np.linspace(0, decay, len(sound)))
+    return knock / rms(knock)
 
 
 def _talk(library: SoundLibrary, rng: Generator) -> np.ndarray:
