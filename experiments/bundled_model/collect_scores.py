@@ -5,14 +5,15 @@
 WORK/midi gets what is played for the harmonic model. WORK/scores gets what only the metre model reads. A file keeps its
 time signature only if its bars are true, and known chords lie beside it in NAME.chords.
 
-MATERIALS has `midi.tar.xz`, `scores.tar.xz` and `pop.tar.xz`, which the model cards describe. Needs Debian's `mma` and
-`abcmidi`, and music21, for its corpus.
+MATERIALS has `midi.tar.xz`, `scores.tar.xz` and `pop.tar.xz`, which the model cards describe. Needs Debian's `apt-get`,
+`mma` and `abcmidi`, and music21, for its corpus.
 """
 
 import argparse
 import re
 import shutil
 import subprocess
+import tempfile
 from collections import Counter, defaultdict
 from importlib.resources import files
 from pathlib import Path
@@ -34,10 +35,22 @@ BENCHMARK_STYLES = ("60srock", "bvfunk", "beguine", "bolero", "chacha", "country
 ROOTS = ["C", "Db", "D", "Eb", "E", "F", "Gb", "G", "Ab", "A", "Bb", "B"]
 MMA_QUALITIES = dict(zip(CHORD_QUALITIES, ("", "m", "7", "M7", "m7", "6", "m6", "sus4", "sus2", "mb5", "m7b5", "dim7",
                                            "aug", "5"), strict=True))  # fmt: skip
+GAMES = ("simutrans-data", "planetblupi-music-midi")
 BARS = 20
 TUNE_BOOKS = ("oneills1850", "ryansMammoth")
 BAR_ACCENT = 105
 """The velocity that abc2midi gives to a bar's first note."""
+
+
+def game_music(folder: Path) -> None:
+    """Downloads two games' General MIDI music, in which people chose the instruments and wrote for them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run(["apt-get", "download", *GAMES], cwd=scratch, check=True)
+        for package in sorted(Path(scratch).glob("*.deb")):
+            subprocess.run(["dpkg", "-x", package, scratch], check=True)
+        for file in Path(scratch).rglob("*.mid"):
+            shutil.copy(file, folder)
 
 
 def backing_bands(folder: Path) -> None:
@@ -178,4 +191,5 @@ if __name__ == "__main__":
     pop_songs(midi / "pop909")
     folk_tunes(arguments.work / "scores" / "folk")
     backing_bands(midi / "mma")
+    game_music(midi / "games")
     (midi / "collected").touch()

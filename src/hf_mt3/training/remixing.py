@@ -3,6 +3,7 @@
 A GPU learns far faster than workers can render. So the latest stems stay on it, and are mixed again in other ways.
 """
 
+from bisect import bisect
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,7 +26,7 @@ _SEGMENT_SAMPLES = HarmonicFeatureExtractor.segment_samples
 _SHORTEST_REMNANT_FRAMES = 0.06 * FRAME_RATE
 _SILENCE_CHANCE, _SILENCE_SECONDS = 0.35, (0.1, 0.6)
 """A transcriber puts silence before a recording. Without it here, a model takes the start of any noise for a note."""
-_STEMS_CHANCE, _KEEP_CHANCE, _MOST_STEMS, _LEVEL_DECIBELS = 0.65, 0.85, 7, 2.5
+_STEMS_CHANCE, _KEEP_CHANCE, _MOST_STEMS, _LEVEL_DECIBELS = 0.85, 0.8, 7, 3.5
 """Of a remix from the stems, and of each being in it. Other remixes have the finished mix, with its noise and codec."""
 _GUEST_CHANCE, _GUEST_DECIBELS = 0.3, (-6, 4)
 """Of a player from another piece joining in, and the mean and spread of their level beside the rest."""
@@ -100,7 +101,9 @@ class Remixer:
         return constant(array, self.device, pinned=True)
 
     def _any_piece(self, rng: Generator) -> _Kept:
-        return self.kept[int(rng.integers(len(self.kept)))]
+        """Each track is as likely as any other, since a band can be remixed in far more ways than a solo."""
+        row = rng.integers(self.kept[0].first_row, self.rows_written)
+        return self.kept[bisect(self.kept, row, key=lambda kept: kept.first_row) - 1]
 
     def _remix(self, kept: _Kept, rng: Generator) -> list[_Source]:
         mix, *stems = kept.sources

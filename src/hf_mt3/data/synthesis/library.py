@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +93,7 @@ class _SoundFont:
         self.font = self.synth.sfload(str(path))
         if self.font < 0:
             raise InputError(f"{path}: not a SoundFont that FluidSynth can read")
+        self.banks_with = cache(self._banks_with)
 
     def has(self, bank: int, program: int) -> bool:
         return self.synth.sfpreset_name(self.font, bank, program) is not None
@@ -101,7 +102,7 @@ class _SoundFont:
     def kits(self) -> list[int]:
         return [kit for kit in _DRUM_KITS if self.has(_DRUM_BANK, kit)]
 
-    def banks_with(self, program: int) -> list[int]:
+    def _banks_with(self, program: int) -> list[int]:
         """The banks that have this program, but not those that layer a second instrument or need a breath
         controller."""
         names = ((bank, self.synth.sfpreset_name(self.font, bank, program)) for bank in _MELODIC_BANKS)

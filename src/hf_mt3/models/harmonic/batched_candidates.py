@@ -12,7 +12,7 @@ from torch.nn import functional
 
 from hf_mt3.audio.harmonic_spectra import NUM_BINS
 from hf_mt3.devices import constant
-from hf_mt3.models.harmonic.note_classifier import FAR_AWAY
+from hf_mt3.models.harmonic.note_classifier import FAR_AWAY, ROWS_PADDED_TO
 from hf_mt3.rolls.harmonic import note_features as layout
 from hf_mt3.rolls.harmonic.layout import (
     ALL_CHANNELS,
@@ -49,7 +49,7 @@ def find_candidates(
         frames = torch.arange(strengths.shape[1], device=strengths.device)[:, None]
         times = torch.where(strengths > 0, frames + shifts, torch.inf)
         ends = _ends(times, sounds < settings.sounding_threshold)
-        starts, places = times.flatten(1).topk(min(MOST_CANDIDATES, times[0].numel()), largest=False)
+        starts, places = times.flatten(1).topk(_num_rows(times), largest=False)
         is_found, first, channels = starts.isfinite(), places // ALL_CHANNELS, places % ALL_CHANNELS
         lengths, strength = ends.flatten(1).gather(1, places) - starts, strengths.flatten(1).gather(1, places)
         decibels = 20 * loudness.gather(1, first).log10()
@@ -62,6 +62,14 @@ def find_candidates(
     states = _read(hidden_states, at, own % NUM_CHANNELS % NUM_PITCHES) * ~is_drum(own)[..., None]
     patches = torch.cat([section.to(spectra.dtype) for section in (*of_spectra, *of_rolls, states)], dim=-1)
     return Candidates(patches, torch.where(is_found[..., None], attributes, filler), is_found)
+
+
+def _num_rows(times: Tensor) -> int:
+    """A CPU takes only the rows that it needs. A GPU would have to stop and wait for their count."""
+    most = min(MOST_CANDIDATES, times[0].numel())
+    if times.device.type != "cpu":
+        return most
+    return min(most, (int(times.isfinite().sum((1, 2)).max()) // ROWS_PADDED_TO + 1) * ROWS_PADDED_TO)
 
 
 def _marked_onsets(

@@ -19,7 +19,7 @@ REACH_FRAMES = 160
 FAR_AWAY = -100 * REACH_FRAMES
 """The onset of rows that only fill a batch up."""
 NUM_RELATIONS = 10
-_ROWS_PADDED_TO = 32
+ROWS_PADDED_TO = 32
 _ATTACK_FRAMES = 3
 _DECIBEL_SCALE = 10
 """The unit in which the network reads and writes levels."""
@@ -102,7 +102,7 @@ class NoteClassifier(nn.Module):
 
 def padded_rows(patches: Tensor, attributes: Tensor) -> tuple[Tensor, Tensor]:
     """Pads with candidates that are out of all reach, since oneDNN keeps a kernel for every shape."""
-    extra = -len(patches) % _ROWS_PADDED_TO
+    extra = -len(patches) % ROWS_PADDED_TO
     far_away = attributes.new_zeros(extra, attributes.shape[1])
     far_away[:, 0] = FAR_AWAY
     return functional.pad(patches, (0, 0, 0, 0, 0, extra)), torch.cat([attributes, far_away])
