@@ -102,7 +102,7 @@ class Remixer:
 
     def _any_piece(self, rng: Generator) -> _Kept:
         """Each track is as likely as any other, since a band can be remixed in far more ways than a solo."""
-        row = rng.integers(self.kept[0].first_row, self.rows_written)
+        row = int(rng.integers(self.kept[0].first_row, self.rows_written))
         return self.kept[bisect(self.kept, row, key=lambda kept: kept.first_row) - 1]
 
     def _remix(self, kept: _Kept, rng: Generator) -> list[_Source]:

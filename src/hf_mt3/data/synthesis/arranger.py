@@ -49,7 +49,7 @@ _RARER_DRUMS = {
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.14, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.17, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.065,
+    "mix": 0.15, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.085,
     "noise": 0.07,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
@@ -203,7 +203,7 @@ class Arranger:
 
     def _tones(self, rng: Generator) -> Parts:
         """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
-        program = pick(rng, pick(rng, (SOLOISTS, (gm.FLUTE, *_DRONES), gm.PLAIN_LEADS, gm.PLAIN_LEADS, gm.PLAIN_LEADS)))
+        program = pick(rng, pick(rng, (SOLOISTS, SOLOISTS, (gm.FLUTE,), _DRONES, *[gm.PLAIN_LEADS] * 3)))
         borders = np.cumsum(
             [rng.uniform(0, self.seconds / 6), *(rng.uniform(0.8, 8) for _ in range(rng.integers(1, 4)))]
         )

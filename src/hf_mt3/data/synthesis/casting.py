@@ -8,9 +8,10 @@ from numpy.random import Generator
 from hf_mt3.data.synthesis import effects
 from hf_mt3.data.synthesis import general_midi as gm
 from hf_mt3.data.synthesis.drums import play_drums
-from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick
+from hf_mt3.data.synthesis.dsp import Timbre, filtered, log_uniform, pick, rms
 from hf_mt3.data.synthesis.library import SoundLibrary
 from hf_mt3.data.synthesis.morphing import Morph, draw_morph
+from hf_mt3.data.synthesis.noises import plosives
 from hf_mt3.data.synthesis.player import PlayingStyle, draw_style, play
 from hf_mt3.data.synthesis.speech_voice import SpeechSinger
 from hf_mt3.data.synthesis.timbres import invent_timbre, plain_timbre
@@ -19,7 +20,7 @@ from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
 from hf_mt3.music.notes import Note, single_line
 
 SYNTHESISERS = gm.SYNTH_BASSES + gm.PLAIN_LEADS
-_MORPH_CHANCE = 0.55
+_MORPH_CHANCE, _PLOSIVES_CHANCE = 0.55, 0.5
 _PLAIN_CHANCE, _PLAIN_CHANCE_IF_HELD, _HELD_SECONDS = 0.15, 0.85, 2.5
 _LOWEST_PLAIN_PITCH = 45
 """A plain tone below it is the mains' hum."""
@@ -102,4 +103,6 @@ def _sung(part: list[Note], library: SoundLibrary, tuning: float, length: int, r
             track += np.float32(rng.uniform(0.3, 0.8)) * sing(singer, second_take, tuning, length)
     if rng.random() < 0.5:
         track = effects.produced_voice(track, rng)
+    elif rng.random() < _PLOSIVES_CHANCE:
+        track += rms(track) * plosives(lines[0], length, rng)
     return track, [note for line in lines for note in line]

@@ -44,6 +44,15 @@ def handling(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
     return track
 
 
+def plosives(notes: list[Note], length: int, rng: Generator) -> np.ndarray:
+    """The puffs of air that reach a close microphone before some syllables, for a voice at unit loudness."""
+    track, chance, loudest = np.zeros(length, np.float32), rng.uniform(0.1, 0.6), rng.uniform(-14, 4)
+    for note in (note for note in notes if rng.random() < chance):
+        puff = filtered(noise(rng, int(rng.uniform(0.05, 0.2) * RATE)), band(20, log_uniform(rng, 50, 200), 1.5))
+        add_at(track, note.onset - rng.uniform(0.02, 0.12), _knock(puff, decay=4) * gain(loudest - rng.uniform(0, 12)))
+    return track
+
+
 def foot_tapping(length: int, rng: Generator) -> np.ndarray:
     """A soloist who keeps time. Each tap is a dull knock at about unit loudness, which is no bass drum."""
     low, size, period = log_uniform(rng, 45, 200), int(log_uniform(rng, 800, 4000)), rng.uniform(0.4, 1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
@@ -25,7 +26,8 @@ from hf_mt3.data.synthesis.dsp import (
 from hf_mt3.music.instruments import class_name
 from hf_mt3.music.notes import Note
 
-_SAMPLER_CHANCE = 0.25
+_SAMPLER_CHANCE, _LOOP_CHANCE = 0.25, 0.5
+_LOOP_START, _SPLICE_SAMPLES = int(0.4 * SAMPLE_RATE), 128
 _BENT_GUITARS = (gm.STEEL_GUITAR, gm.JAZZ_GUITAR, gm.CLEAN_GUITAR, *gm.DISTORTED_GUITARS)
 
 
@@ -49,6 +51,8 @@ class PlayingStyle:
     """How far the loudness swings with the vibrato, as a flute's does. That of the overtones swings further."""
     bend: float = 0.0
     """The chance that a long note is bent upwards. It stays one note."""
+    loop: float = 0.0
+    """A held note repeats so short a stretch of its sample, as in a small SoundFont. It stays one note."""
     contour: np.ndarray | None = None
     """A further gain from each note's onset on, at `CONTROL_RATE`."""
 
@@ -56,7 +60,10 @@ class PlayingStyle:
 def draw_style(program: int, rng: Generator) -> PlayingStyle:
     """A player's, or a sampler's. Without the second, a model takes every steady tone for an organ or a synthesiser."""
     style = _players_style(program, rng)
-    return PlayingStyle(style.sustains, style.release, style.size) if rng.random() < _SAMPLER_CHANCE else style
+    if (draw := rng.random()) >= _SAMPLER_CHANCE:
+        return style
+    loop = log_uniform(rng, 0.08, 0.4) if draw < _SAMPLER_CHANCE * _LOOP_CHANCE else 0.0
+    return PlayingStyle(style.sustains, style.release, style.size, loop=loop)
 
 
 def _players_style(program: int, rng: Generator) -> PlayingStyle:
@@ -131,7 +138,7 @@ def play(
         for timbre, weight in timbres:
             sample = timbre(int(np.clip(note.pitch + style.size, 0, 127)), note.velocity)
             if len(sample.waveform) > 64 and abs(sample.pitch - note.pitch) <= 9:
-                read = _read(sample, pitch, skip, style.sustains)
+                read = _read(sample, pitch, skip, style)
                 sound[: len(read)] += weight * read
                 audible = max(audible, len(read) / RATE)
         if audible:
@@ -203,13 +210,16 @@ def _envelope(time: np.ndarray, held: float, slurred: bool, style: PlayingStyle,
     return envelope
 
 
-def _read(sample: Sample, pitch: np.ndarray, skip: float, sustains: bool) -> np.ndarray:
-    """The sample at a changing pitch. A sustained one is read back and forth through its middle, for any length."""
+def _read(sample: Sample, pitch: np.ndarray, skip: float, style: PlayingStyle) -> np.ndarray:
+    """The sample at a changing pitch. A sustained one loops, or is read back and forth through its middle."""
     speed = 2 ** ((pitch - sample.pitch) / 12) * SAMPLE_RATE / RATE
     last = len(sample.waveform) - 2
     position = np.cumsum(to_audio_rate(speed), dtype=np.float64) + min(skip * SAMPLE_RATE, last / 4)
     start, turn = int(0.25 * last), int(0.7 * last)
-    if sustains and position[-1] > turn and rms(sample.waveform[turn : turn + 1024]) > 0.1:
+    goes_on = style.sustains and rms(sample.waveform[turn : turn + 1024]) > 0.1
+    if goes_on and style.loop and last > SAMPLE_RATE:
+        position = np.minimum(position, _LOOP_START + (position - _LOOP_START) % _loop_length(sample, style.loop))
+    elif goes_on and position[-1] > turn:
         beyond = np.searchsorted(position, turn)
         position[beyond:] = start + np.abs((position[beyond:] - turn) % (2 * (turn - start)) - (turn - start))
     elif position[-1] > last:
@@ -217,6 +227,14 @@ def _read(sample: Sample, pitch: np.ndarray, skip: float, sustains: bool) -> np.
         fade = min(len(position) // 3, RATE // 4)
         return interpolate(sample.waveform, position) * np.minimum(1, np.arange(len(position), 0, -1) / max(1, fade))
     return interpolate(sample.waveform, position)
+
+
+def _loop_length(sample: Sample, seconds: float) -> int:
+    """About so many seconds, in samples: the length at which the waveform best joins up with itself."""
+    shortest, period = int(seconds * SAMPLE_RATE), int(SAMPLE_RATE / hertz(sample.pitch))
+    waveform = sample.waveform[_LOOP_START:][: shortest + period + _SPLICE_SAMPLES].astype(np.float32)
+    ends = sliding_window_view(waveform[shortest:], _SPLICE_SAMPLES)
+    return shortest + int(np.square(ends - waveform[:_SPLICE_SAMPLES]).sum(1).argmin())
 
 
 def interpolate(waveform: np.ndarray, position: np.ndarray) -> np.ndarray:
