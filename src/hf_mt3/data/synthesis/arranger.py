@@ -48,8 +48,8 @@ _RARER_DRUMS = {
 """The keys of both snares and both hi-hats, each with the chance that a tom, cymbal or shaker takes its part."""
 
 KINDS = {
-    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.08, "band": 0.14, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.15, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.085,
+    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.1, "band": 0.14, "song": 0.11, "orchestra": 0.06,
+    "mix": 0.14, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.075,
     "noise": 0.07,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
@@ -212,8 +212,8 @@ class Arranger:
         return [given_to(program, notes)]
 
     def _singing(self, rng: Generator) -> Parts:
-        song = Song(self.seconds, rng, tempo=rng.uniform(50, 120))
-        parts = self._excerpt(rng, lambda classes: classes == {"piano", "strings"}, 0.3)
+        song = Song(self.seconds, rng, tempo=rng.uniform(60, 135))
+        parts = self._excerpt(rng, lambda classes: classes == {"piano", "strings"}, 0.2)
         voices = [part for part in parts if part and part[0].program in gm.CHOIRS]
         if voices:
             line = transpose(single_line(voices[0]), pick(rng, (0, -12, -12, -5)))

@@ -20,7 +20,7 @@ from hf_mt3.music.instruments import FINE_INSTRUMENTS, SINGING_VOICE, class_name
 from hf_mt3.music.notes import Note, single_line
 
 SYNTHESISERS = gm.SYNTH_BASSES + gm.PLAIN_LEADS
-_MORPH_CHANCE, _PLOSIVES_CHANCE = 0.55, 0.5
+_MORPH_CHANCE, _PLOSIVES_CHANCE = 0.7, 0.5
 _PLAIN_CHANCE, _PLAIN_CHANCE_IF_HELD, _HELD_SECONDS = 0.15, 0.85, 2.5
 _LOWEST_PLAIN_PITCH = 45
 """A plain tone below it is the mains' hum."""

@@ -14,6 +14,10 @@ from hf_mt3.music.notes import DRUM_SECONDS, Note, notes_between
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10), (0, 2, 3, 5, 7, 8, 11), (0, 2, 4, 5, 7, 9, 10))
 _GUITAR_STRINGS = (40, 45, 50, 55, 59, 64)
 
+Paces = tuple[tuple[float, ...], ...]
+"""For each pace that a line may have, the lengths of its notes in beats."""
+TUNE_PACES: Paces = ((0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 0.75, 1), (0.5, 0.5, 1, 1, 1.5, 2), (1, 1, 2, 3))
+
 
 class Song:
     """Each method writes one part, `seconds` long, that fits all the others."""
@@ -60,13 +64,12 @@ class Song:
     def _within(classes: list[int], low: int, high: int) -> list[int]:
         return [pitch for pitch in range(low, high + 1) if pitch % 12 in classes]
 
-    def melody(self, low: int, high: int, shortest: float = 0.09, repeats: float = 0.0) -> list[Note]:
+    def melody(
+        self, low: int, high: int, shortest: float = 0.09, repeats: float = 0.0, paces: Paces = TUNE_PACES
+    ) -> list[Note]:
         """`repeats` is the further share of notes that stay on their pitch, as syllables do."""
         rng, pitches = self.rng, self._within(self.scale, low, high)
-        lengths = pick(
-            rng, ((0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 0.75, 1), (0.5, 0.5, 1, 1, 1.5, 2), (1, 1, 2, 3))
-        )
-        lengths = tuple(length if length * self.beat >= shortest else 2 * length for length in lengths)
+        lengths = tuple(length if length * self.beat >= shortest else 2 * length for length in pick(rng, paces))
         place, notes, breath = int(rng.integers(len(pitches))), [], rng.uniform(2, 6)
         for beat, length in self._rhythm(lengths, repeat=False, rests=0.06):
             if beat * self.beat > breath:

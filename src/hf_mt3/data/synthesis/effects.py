@@ -88,7 +88,7 @@ def in_chain(waveform: np.ndarray, program: int, room: np.ndarray, wet_decibels:
         samples = np.arange(len(waveform))
         delay = 250 + rng.uniform(10, 40) * np.sin(2 * np.pi * rng.uniform(0.3, 1.5) / RATE * samples)
         waveform = waveform + 0.6 * interpolate(waveform, np.maximum(samples - delay, 0))
-    body, microphone = random_response(rng, rng.uniform(0, 4), rng.uniform(2, 10)), random_response(rng, 2.5, 0.7)
+    body, microphone = random_response(rng, rng.uniform(0, 5), rng.uniform(2, 10)), random_response(rng, 2.5, 0.7)
     # The short filters go into the room's response, so that the long waveform is convolved only once.
     impulse = np.pad(np.float32(gain(wet_decibels)) * room, (0, 2048))
     impulse[0] += 1

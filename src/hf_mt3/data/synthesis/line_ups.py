@@ -3,7 +3,7 @@
 from numpy.random import Generator
 
 from hf_mt3.data.synthesis import general_midi as gm
-from hf_mt3.data.synthesis.composer import Song
+from hf_mt3.data.synthesis.composer import TUNE_PACES, Song
 from hf_mt3.data.synthesis.dsp import pick
 from hf_mt3.data.synthesis.orchestration import SOLOISTS, Parts, given_to
 from hf_mt3.music.instruments import SINGING_CHORUS, SINGING_VOICE
@@ -26,6 +26,8 @@ _SYNTH_PADS = (50, 51, 62, 88, 89, 90, 90, 94, 95)
 _SYNTH_STABS = (62, 63, 81, 90, 5)
 _SYNTH_ARPEGGIOS = (80, 81, 82, 84)
 _SYNTH_LEADS = (80, 81, 82, 83)
+_SUNG_PACES = (*TUNE_PACES, (0.25, 0.25, 0.25, 0.25, 0.5, 1), (0.25, 0.25, 0.5, 0.5, 0.5, 1.5), (0.5, 0.5, 0.5, 0.5, 1))
+"""Most songs have words at nearly the pace of speech."""
 
 Player = tuple[float, Parts]
 """The chance that they are in the line-up, and their parts."""
@@ -95,7 +97,7 @@ def synthesisers(song: Song, rng: Generator) -> Parts:
 
 def sung_line(song: Song, rng: Generator) -> list[Note]:
     low = int(rng.integers(*pick(rng, ((40, 51), (51, 64)))))  # A man or a woman.
-    return song.melody(low, low + 15, shortest=pick(rng, (0.11, 0.14, 0.18)), repeats=pick(rng, (0, 0.2, 0.45)))
+    return song.melody(low, low + 15, pick(rng, (0.11, 0.14, 0.18)), pick(rng, (0, 0.2, 0.45)), _SUNG_PACES)
 
 
 def _present(rng: Generator, *players: Player) -> Parts:

@@ -23,6 +23,10 @@ _FRAME = 0.008
 _FFT_SIZE = 1024
 _LONGEST_CONSONANT = 16
 """In frames."""
+_HALF_SPOKEN_CHANCE = 0.3
+"""Of a singer who keeps much of their speech's inflection. Without them, a model takes amateurs for talkers."""
+_SPOKEN_SECONDS, _MOST_INFLECTION = 0.25, 2.5
+"""Longer notes have less of it, and none has more than so many semitones."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class SpeechSinger(Singer):
         self.first_syllable = int(rng.integers(1000))
         self.formant_shift = rng.uniform(0.92, 1.1)
         self.clarity, self.brightness = rng.uniform(1, 2), rng.uniform(-0.1, 0.9)
+        self.spoken = rng.uniform(0.4, 1) * (rng.random() < _HALF_SPOKEN_CHANCE)
 
     def phrase(self, notes: list[Note], tuning: float) -> np.ndarray:
         if not self.speech.syllables:
@@ -56,6 +61,7 @@ class SpeechSinger(Singer):
 
         # Neighbouring frames are blended, or a stretched vowel would change in steps.
         speech, frame = self.speech, place.astype(int)
+        pitch += self.spoken * _inflection(speech.hertz[frame], notes, time)
         share = (place - frame).astype(np.float32)[:, None]
         bins = np.minimum(np.arange(_FFT_SIZE // 2 + 1) / self.formant_shift, _FFT_SIZE // 2).astype(int)
         envelopes, aperiodicity = (
@@ -96,9 +102,22 @@ class SpeechSinger(Singer):
             below_peak = speech.levels[place[here].astype(int)] - speech.levels[vowel : coda + 1].max()
             in_vowel = (place[here] >= vowel) & (place[here] <= coda)
             loudness = word[0].velocity / 90 * rng.lognormal(0, 0.15)
-            level[here] = loudness * np.exp(np.minimum(below_peak, 0) * np.where(in_vowel, 0.25, 0.45))
+            level[here] = loudness * np.exp(
+                np.minimum(below_peak, 0) * np.where(in_vowel, 0.25 + self.spoken / 4, 0.45)
+            )
         level *= np.exp(0.15 * wander(rng, len(time), 40) + self.roughness * wander(rng, len(time), 1.5))
         return place, gaussian_filter1d(level, 1.0)
+
+
+def _inflection(spoken_hertz: np.ndarray, notes: list[Note], time: np.ndarray) -> np.ndarray:
+    """The semitones by which the speech rises and falls around each note's middle."""
+    inflection = np.zeros(len(time))
+    for note in notes:
+        if (here := (time >= note.onset) & (time < note.offset) & (spoken_hertz > 0)).any():
+            semitones = 12 * np.log2(spoken_hertz[here] / np.median(spoken_hertz[here]))
+            share = min(1, _SPOKEN_SECONDS / (note.offset - note.onset))
+            inflection[here] = share * semitones.clip(-_MOST_INFLECTION, _MOST_INFLECTION)
+    return gaussian_filter1d(inflection, 1.0)
 
 
 def vocoded_speech(recording: Path, rng: Generator) -> np.ndarray:
