@@ -30,6 +30,12 @@ def test_each_family_sounds_at_its_pitch_and_time(program):
     assert strength(stem.waveform, 3.2, 63) > 2 * strength(stem.waveform, 3.2, 60)
 
 
+def test_held_note_outlasts_its_sample_whoever_plays_it():
+    for seed in range(24):  # Samplers with a short loop are among them.
+        waveform = render([Note(0.5, 7, 72, program=73)], seed=seed).stems[0].waveform
+        assert strength(waveform, 6.2, 72) > max(strength(waveform, 1, 72) / 10, 3 * strength(waveform, 6.2, 75))
+
+
 @pytest.mark.parametrize("pitch", [36, 37, 38, 42, 45, 46, 49, 51])
 def test_drums_strike_on_time(pitch):
     size = np.abs(render([Note(0.5, 0.51, pitch, is_drum=True)], seed=pitch).stems[0].waveform)

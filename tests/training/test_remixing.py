@@ -4,6 +4,7 @@ import torch
 from helpers import DEMO, write_corpus
 
 from hf_mt3 import HarmonicFeatureExtractor, HarmonicModel, fetch_model, load_audio, train
+from hf_mt3.models.harmonic import batched_candidates
 from hf_mt3.models.harmonic.batched_candidates import find_candidates
 from hf_mt3.models.harmonic.batched_spectra import batched_spectra
 from hf_mt3.models.harmonic.networks import candidate_probabilities
@@ -69,6 +70,14 @@ def test_training_finds_the_candidates_that_transcription_does(remixed, model):
             np.testing.assert_allclose(patches[is_found][order], expected_patches, atol=1e-4)
             channels |= {candidate.channel for candidate in candidates}
     assert channels & set(range(88, 94)) and max(channels) >= 94, "there must be drums and a singer"
+
+
+def test_loss_on_a_cpu_is_that_of_the_padded_rows_that_a_gpu_takes(remixed, model, monkeypatch):
+    batch = {name: tensor[2:6] for name, tensor in remixed.items()}
+    with torch.no_grad():
+        unpadded = model(**batch).loss
+        monkeypatch.setattr(batched_candidates, "_num_rows", lambda times: batched_candidates.MOST_CANDIDATES)
+        torch.testing.assert_close(model(**batch).loss, unpadded)
 
 
 def test_spectra_of_a_batch_on_a_device_are_the_usual_ones():
