@@ -2,11 +2,11 @@ import pytest
 import torch
 from helpers import tones, tune
 
-from hf_mt3 import HarmonicConfig, HarmonicModel, InputError, fetch_model
+from hf_mt3 import HarmonicConfig, HarmonicModel, InputError, Note, fetch_model
 from hf_mt3.models.harmonic import layers, losses
 from hf_mt3.models.harmonic.batched_candidates import Candidates
 from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, candidate_labels
-from hf_mt3.models.harmonic.targets import UNKNOWN
+from hf_mt3.models.harmonic.targets import UNKNOWN, note_table
 from hf_mt3.music.instruments import CLASS_NAMES
 from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 
@@ -60,3 +60,11 @@ def test_candidates_are_labelled_by_the_true_notes_that_they_start_or_lie_in():
 
     unannotated = candidate_labels(candidates, notes, torch.zeros(1, 94), torch.zeros(1))[0, :, 0].tolist()
     assert unannotated == [UNKNOWN if state == NO_NOTE else state for state in states]
+
+
+@pytest.mark.parametrize(("bass_onset", "player"), [(9.5, 33), (10, 33), (11.5, 33), (13, 0)])
+def test_a_unison_with_the_bass_is_labelled_as_the_bass(bass_onset, player):
+    notes = torch.from_numpy(note_table([Note(10, 30, 40), Note(bass_onset, 30, 40, program=33)], frame_rate=1))[None]
+    candidates = Candidates(torch.zeros(0), torch.tensor([[[10.0, 20, 19, 1, 0]]]), is_found=torch.tensor([[True]]))
+    state, _, part, _ = candidate_labels(candidates, notes, torch.ones(1, 94), torch.ones(1))[0, 0].tolist()
+    assert (state, part) == (NEW_NOTE, player)

@@ -7,7 +7,7 @@ from torch import Tensor
 from hf_mt3.devices import constant
 from hf_mt3.models.harmonic.batched_candidates import Candidates
 from hf_mt3.models.harmonic.targets import UNKNOWN
-from hf_mt3.music.instruments import FINE_INDEX, INSTRUMENT_CLASSES
+from hf_mt3.music.instruments import FINE_INDEX, FINE_INSTRUMENTS, INSTRUMENT_CLASSES
 from hf_mt3.rolls.harmonic.layout import CLOSED_HI_HAT, NUM_CHANNELS, OPEN_HI_HAT, is_drum, is_sung
 from hf_mt3.rolls.harmonic.note_classification import CONTINUATION, NEW_NOTE, NO_NOTE
 from hf_mt3.rolls.harmonic.onsets import ONSET_REACH
@@ -18,6 +18,7 @@ NOT_SUNG = -1
 """In place of an instrument, where only the singing is labelled."""
 VOICES = np.unique([FINE_INDEX[program] for program in INSTRUMENT_CLASSES["singing"]])
 
+_BASS = list(FINE_INSTRUMENTS).index("bass")
 _MATCHING_ROUNDS = 3
 """So many onsets of one channel can lie within each other's reach."""
 
@@ -51,7 +52,10 @@ def _match(attributes: Tensor, notes: Tensor, may_match: Tensor) -> tuple[Tensor
     # A note that the segment cuts into starts with it, as far as anyone can hear.
     true_onsets, true_offsets = notes[:, None, :, 0].clamp_min(0), notes[:, None, :, 1]
     distances = (onsets[..., None] - true_onsets).abs()
-    matches = _nearest_pairs(distances.masked_fill(~may_match | (distances > ONSET_REACH), torch.inf))
+    distances = distances.masked_fill(~may_match | (distances > ONSET_REACH), torch.inf)
+    # A unison gives one candidate. Left to chance, a doubled bass line would teach that two players are one.
+    is_bass = (notes[..., 3] == _BASS) & ~is_drum(notes[..., 2])
+    matches = _nearest_pairs(distances - ONSET_REACH * is_bass[:, None])
 
     overlaps = torch.minimum((onsets + lengths)[..., None], true_offsets) - torch.maximum(
         onsets[..., None], true_onsets
