@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import band_notes, onset_f1
+from helpers import SHARED, band_notes, needs_shared, onset_f1
 
 from hf_mt3 import Note, Transcriber, render, score_notes, train
 from hf_mt3.data.synthesis.composer import Song
@@ -55,6 +55,12 @@ def test_drums_that_play_a_few_bars_of_a_long_piece_are_kept(transcriber):
     hits = [note for note in transcriber((rendering.waveform, RATE))["notes"] if note.is_drum]
     assert sum(48 < hit.onset < 58 for hit in hits) > 0.8 * len(hits)
     assert score_notes(rendering.notes, hits)["drum_f1"] > 0.5
+
+
+@needs_shared("recordings")
+def test_singers_alone_get_no_drum_track_though_one_keeps_time_with_thumps(transcriber):
+    results = transcriber(sorted((SHARED / "recordings" / "singing").glob("*.flac")))
+    assert {note.instrument for result in results for note in result["notes"]} == {100}
 
 
 @pytest.mark.parametrize(("program", "per_second"), [(73, 9), (25, 15), (0, 12)])

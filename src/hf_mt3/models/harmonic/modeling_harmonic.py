@@ -186,18 +186,16 @@ class HarmonicModel(RollModel):
         """The classifier learns from the candidates that were found, as it will get no others."""
         architecture: Any = ARCHITECTURES[self.config.format_version]
         loudness = torch.ones_like(pitched.sounding[..., 0]) if loudness is None else loudness
-
-        def loss(
-            spectra: Tensor, loudness: Tensor, notes: Tensor, mask: Tensor, sung: Tensor, *rolls: Tensor
-        ) -> Tensor:
-            found = find_candidates(self.config, rolls, spectra, loudness)
-            return architecture.classifier_loss(self.parts, found, candidate_labels(found, notes, mask, sung))
-
         batch = [spectra, loudness, *(labels[name] for name in ("note_labels", "channel_mask", "voice_mask"))]
         batch += architecture.candidate_probabilities(pitched, drums)
         # On a CPU, padding to the densest segment costs more than the batch saves.
         at_once = 1 if spectra.device.type == "cpu" else len(spectra)
-        return torch.stack(list(map(loss, *(tensor.split(at_once) for tensor in batch)))).sum()
+        of_groups = []
+        for features, levels, notes, channel_mask, voice_mask, *rolls in zip(*(it.split(at_once) for it in batch)):
+            found = find_candidates(self.config, rolls, features, levels)
+            wanted = candidate_labels(found, notes, channel_mask, voice_mask)
+            of_groups.append(architecture.classifier_loss(self.parts, found, wanted))
+        return torch.stack(of_groups).sum()
 
     def _classify(self, patches: np.ndarray, attributes: np.ndarray) -> list[np.ndarray]:
         inputs = torch.from_numpy(patches).to(self.device, self.dtype), torch.from_numpy(attributes).to(self.device)
