@@ -161,7 +161,7 @@ _PROBE = Recipe(
 
 RECIPES: dict[str, Recipe] = {
     "finetune": Recipe(
-        max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, rehearsal=0.5, save_steps=50
+        max_steps=300, batch_size=4, learning_rate=1e-4, warmup_steps=0.1, decay_to=0.1, rehearsal=1.0, save_steps=50
     ),
     "harmonic": _HARMONIC,
     "harmonic-drums": replace(_HARMONIC, freeze=("pitched", "parts"), max_extra_segments=1, mix_probability=0.6),
