@@ -48,8 +48,8 @@ _RARER_DRUMS = {
 """The keys of both snares and both hi-hats, each with the chance that a tom, cymbal or shaker takes its part."""
 
 KINDS = {
-    "piano": 0.05, "guitar": 0.04, "ensemble": 0.08, "singing": 0.1, "band": 0.14, "song": 0.11, "orchestra": 0.06,
-    "mix": 0.14, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.02, "synthesiser": 0.01, "tones": 0.075,
+    "piano": 0.05, "guitar": 0.04, "ensemble": 0.07, "singing": 0.1, "band": 0.13, "song": 0.11, "orchestra": 0.05,
+    "mix": 0.13, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.07, "synthesiser": 0.01, "tones": 0.065,
     "noise": 0.07,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
@@ -182,7 +182,7 @@ class Arranger:
 
     def _repeats(self, rng: Generator) -> Parts:
         """Fast repeats of a pitch, which other music has too few of to tell them from a vibrato."""
-        song, is_struck = Song(self.seconds, rng), rng.random() < 0.5
+        song, is_struck = Song(self.seconds, rng), rng.random() < 0.25
         program = pick(rng, _STRUCK_REPEATERS if is_struck else (*SOLOISTS, gm.STRING_ENSEMBLE, gm.FLUTE, gm.FLUTE))
         line = song.repeated_notes(*_solo_range(program), fastest=0.058 if is_struck else 0.075)
         return [given_to(program, line), *line_ups.film_score(song, rng)[: pick(rng, (0, 0, 1, 3))]]
