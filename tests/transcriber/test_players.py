@@ -37,7 +37,7 @@ def test_singer_who_enters_after_minutes_of_piano_gets_a_track(transcriber):
     piano, singer = render(given_to(0, song(3, 30).arpeggios()), seed=3), render(solo(100, 4, low=50, high=65), seed=4)
     notes = transcriber((np.concatenate([*[piano.waveform] * 5, singer.waveform]), RATE))["notes"]
     entry = 5 * len(piano.waveform) / RATE
-    assert {note.program for note in notes if note.onset > entry} == {100}
+    assert {note.program for note in notes if note.onset > entry + 0.05} == {100}  # The splice can sound struck.
     assert onset_f1(singer.notes, [note.moved(-entry) for note in notes if note.program == 100]) > 0.7
 
 
