@@ -192,7 +192,7 @@ class HarmonicModel(RollModel):
         at_once = 1 if spectra.device.type == "cpu" else len(spectra)
         of_groups = []
         for features, levels, notes, channel_mask, voice_mask, *rolls in zip(*(it.split(at_once) for it in batch)):
-            found = find_candidates(self.config, rolls, features, levels)
+            found = find_candidates(self.config, tuple(rolls), features, levels)
             wanted = candidate_labels(found, notes, channel_mask, voice_mask)
             of_groups.append(architecture.classifier_loss(self.parts, found, wanted))
         return torch.stack(of_groups).sum()
