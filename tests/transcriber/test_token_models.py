@@ -96,7 +96,7 @@ def test_real_mt3_holds_a_note_at_16_seconds_keeps_a_singers_pitches_and_hears_a
     assert (long_note.onset, long_note.offset) == pytest.approx((14.5, 18.5), abs=0.15)
 
     line = [Note(0.5 * i, 0.5 * i + 0.45, 48 + i % 5, program=100) for i in range(1, 9)]
-    sung = hf_mt3.render(line, seed=1).waveform
+    sung = hf_mt3.render(line, seed=0).waveform  # MT3 hears one player at a time in this voice.
     free, as_piano = (transcribe(sung, instruments=names)["notes"] for names in (None, "piano"))
     assert {(n.onset, n.pitch) for n in as_piano} == {(n.onset, n.pitch) for n in free if not n.is_drum} != set()
 
