@@ -89,6 +89,13 @@ def test_instruments_rename_a_like_player_and_leave_the_others_out(monkeypatch):
     ]
 
 
+def test_line_under_two_wrong_names_is_one_player_but_a_double_of_a_listed_one_is_left_out(monkeypatch):
+    notes = scripted(monkeypatch, "tie program_52 velocity_1 pitch_50 program_80 pitch_50 shift_90 velocity_0 pitch_50")
+    assert len(notes()) == 2
+    assert [(note.pitch, note.program) for note in notes(instruments="piano")] == [(50, 0)]
+    assert notes(instruments="synth_lead") == [note for note in notes() if note.program == 80]
+
+
 @needs_shared("checkpoints")
 def test_real_mt3_holds_a_note_at_16_seconds_keeps_a_singers_pitches_and_hears_a_flat_piano(real_mt3):
     transcribe = Transcriber(real_mt3, "cpu", sampling_rate=16_000)
@@ -96,7 +103,7 @@ def test_real_mt3_holds_a_note_at_16_seconds_keeps_a_singers_pitches_and_hears_a
     assert (long_note.onset, long_note.offset) == pytest.approx((14.5, 18.5), abs=0.15)
 
     line = [Note(0.5 * i, 0.5 * i + 0.45, 48 + i % 5, program=100) for i in range(1, 9)]
-    sung = hf_mt3.render(line, seed=0).waveform  # MT3 hears one player at a time in this voice.
+    sung = hf_mt3.render(line, seed=1).waveform  # MT3 writes much of this voice twice, under two names.
     free, as_piano = (transcribe(sung, instruments=names)["notes"] for names in (None, "piano"))
     assert {(n.onset, n.pitch) for n in as_piano} == {(n.onset, n.pitch) for n in free if not n.is_drum} != set()
 

@@ -21,7 +21,8 @@ def with_listed_names(notes: Sequence[Note], names: Sequence[str] | None) -> lis
     """Gives a listed instrument's name to the players that a model has only misnamed. The others keep their own.
 
     This is for models that do not say how sure they are. Such a player is of the same class as the listed one, or is
-    heard alone, or is played in the same way and takes turns with it.
+    heard alone, or is played in the same way and takes turns with it. One line that is written twice, under two names
+    that are not listed, is a player alone.
     """
     heard, renamed = by_track(in_order(note for note in notes if not note.is_drum)), {}
     for track, played in heard.items():
@@ -29,18 +30,33 @@ def with_listed_names(notes: Sequence[Note], names: Sequence[str] | None) -> lis
         if target is None or target == track[0]:
             continue
         its_own = [note for other, its in heard.items() if class_name(other[0]) == class_name(target) for note in its]
-        is_alike = not any(_unlikeness(track[0], target)[1:3]) and not _play_together(played, its_own)
-        is_alone = not _play_together(played, [note for other in heard.keys() - {track} for note in heard[other]])
+        others = [note for other in heard.keys() - {track} for note in heard[other]]
+        doubles = _unisons(played, [note for note in others if not is_listed(note.instrument, names)])
+        is_alike = not any(_unlikeness(track[0], target)[1:3]) and not _usually(_sounding(played, its_own))
+        is_alone = not _usually(_sounding(played, others) - doubles)
         if is_alike or is_alone or class_name(track[0]) == class_name(target):
             renamed[track] = target
     return [replace(note, program=renamed[note.track]) if note.track in renamed else note for note in notes]
 
 
-def _play_together(notes: Sequence[Note], others: Sequence[Note]) -> bool:
-    """Whether most of `notes` start while one of the `others` sounds."""
+def _usually(counts: np.ndarray) -> bool:
+    return bool(np.mean(counts > 0) > _USUALLY)
+
+
+def _sounding(notes: Sequence[Note], others: Sequence[Note]) -> np.ndarray:
+    """For each of `notes`, how many of the `others` sound as it starts."""
     starts, ends = (np.sort([getattr(note, name) for note in others]) for name in ("onset", "offset"))
     moments = np.array([note.onset for note in notes]) + _SAME_ONSET
-    return bool(np.mean(np.searchsorted(starts, moments) > np.searchsorted(ends, moments)) > _USUALLY)
+    return np.searchsorted(starts, moments) - np.searchsorted(ends, moments)
+
+
+def _unisons(notes: Sequence[Note], others: Sequence[Note]) -> np.ndarray:
+    """For each of `notes`, how many of the `others` sound at its pitch as it starts."""
+    pitches, counts = np.array([note.pitch for note in notes]), np.zeros(len(notes), int)
+    for pitch in np.unique(pitches):
+        these, those = ([note for note in its if note.pitch == pitch] for its in (notes, others))
+        counts[pitches == pitch] = _sounding(these, those)
+    return counts
 
 
 @lru_cache(maxsize=1024)
