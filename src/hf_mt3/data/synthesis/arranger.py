@@ -25,7 +25,7 @@ from hf_mt3.data.synthesis.orchestration import (
     with_doubling,
     without_bassist,
 )
-from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, SINGING_VOICE, class_name
+from hf_mt3.music.instruments import DRUM_CLASS_INDEX, DRUM_CLASSES, INSTRUMENT_CLASSES, SINGING_VOICE, class_name
 from hf_mt3.music.midi.reader import read_midi
 from hf_mt3.music.notes import Note, notes_between, single_line, transpose
 
@@ -38,7 +38,9 @@ _SECTIONS = (48, 49, 52)
 _FURTHER_SOLOISTS = (16, 19, 22, 73, 73, 80, 80, 81, 11, 12)
 """Organs, the harmonica, the flute, leads and mallets."""
 _STRUCK_REPEATERS = (*_GUITARS, gm.PIANO, gm.MARIMBA, gm.FINGERED_BASS, gm.SYNTH_BASS, gm.PLAIN_LEADS[1])
-_DRONES = (gm.PIANO, gm.DRAWBAR_ORGAN, gm.CHURCH_ORGAN, gm.STEEL_GUITAR, gm.STRING_ENSEMBLE)
+_DRONES = (gm.PIANO, gm.STEEL_GUITAR, gm.STRING_ENSEMBLE, *INSTRUMENT_CLASSES["organ"])
+_HOLDERS = (SOLOISTS, (gm.FLUTE,), _DRONES, gm.PLAIN_LEADS)
+"""Who plays lone, held notes. Each group is as likely as any other."""
 _RARER_DRUMS = {
     38: (0.1, (43, 45, 47, 48, 50, 37)),
     40: (0.1, (41, 45, 48, 37)),
@@ -49,8 +51,8 @@ _RARER_DRUMS = {
 
 KINDS = {
     "piano": 0.05, "guitar": 0.04, "ensemble": 0.07, "singing": 0.1, "band": 0.13, "song": 0.11, "orchestra": 0.05,
-    "mix": 0.13, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.07, "synthesiser": 0.01, "tones": 0.065,
-    "noise": 0.07,
+    "mix": 0.13, "dance": 0.04, "drums": 0.03, "soloist": 0.035, "repeats": 0.05, "synthesiser": 0.01, "tones": 0.095,
+    "noise": 0.06,
 }  # fmt: skip
 """The kinds of piece, each with its share. `Arranger` has a method for each."""
 _LATE_ENTRY_CHANCE = 0.2
@@ -184,7 +186,8 @@ class Arranger:
         """Fast repeats of a pitch, which other music has too few of to tell them from a vibrato."""
         song, is_struck = Song(self.seconds, rng), rng.random() < 0.25
         program = pick(rng, _STRUCK_REPEATERS if is_struck else (*SOLOISTS, gm.STRING_ENSEMBLE, gm.FLUTE, gm.FLUTE))
-        line = song.repeated_notes(*_solo_range(program), fastest=0.058 if is_struck else 0.075)
+        fastest, slowest = (0.058, 0.2) if is_struck else (0.075, 0.135)  # Any slower, and a vibrato is as fast.
+        line = song.repeated_notes(*_solo_range(program), fastest, slowest)
         return [given_to(program, line), *line_ups.film_score(song, rng)[: pick(rng, (0, 0, 1, 3))]]
 
     def _synthesiser(self, rng: Generator) -> Parts:
@@ -203,11 +206,13 @@ class Arranger:
 
     def _tones(self, rng: Generator) -> Parts:
         """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
-        program = pick(rng, pick(rng, (SOLOISTS, SOLOISTS, (gm.FLUTE,), _DRONES, *[gm.PLAIN_LEADS] * 3)))
+        program = pick(rng, pick(rng, _HOLDERS))
         borders = np.cumsum(
             [rng.uniform(0, self.seconds / 6), *(rng.uniform(0.8, 8) for _ in range(rng.integers(1, 4)))]
         )
-        pitches = int(rng.integers(42, 84)) + rng.integers(-4, 5, len(borders))
+        pitches = int(rng.integers(*(playable_range(program) if program == gm.FLUTE else (42, 84)))) + rng.integers(
+            -4, 5, len(borders)
+        )
         notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]
         return [given_to(program, notes)]
 

@@ -82,10 +82,10 @@ class Song:
             notes.append(self._note(beat, length, pitches[place] + (rng.random() < 0.05), rng.normal(85, 8)))
         return notes
 
-    def repeated_notes(self, low: int, high: int, fastest: float) -> list[Note]:
-        """Bursts on one pitch, as in a tremolo or with double tonguing. `fastest` is in seconds for each note."""
+    def repeated_notes(self, low: int, high: int, fastest: float, slowest: float) -> list[Note]:
+        """Bursts on one pitch, as in a tremolo or with double tonguing. The speeds are in seconds a note."""
         rng, notes = self.rng, []
-        period, held = log_uniform(rng, fastest, 0.2), rng.uniform(0.6, 1)
+        period, held = log_uniform(rng, fastest, slowest), rng.uniform(0.6, 1)
         for long in Song(self.seconds, rng, tempo=rng.uniform(25, 70)).melody(low, high):
             onsets = np.arange(long.onset, long.offset - period / 2, period).tolist()
             notes += [long.timed(onset, onset + held * period) for onset in onsets]

@@ -62,7 +62,7 @@ def draw_style(program: int, rng: Generator) -> PlayingStyle:
     style = _players_style(program, rng)
     if (draw := rng.random()) >= _SAMPLER_CHANCE:
         return style
-    loop = log_uniform(rng, 0.08, 0.4) if draw < _SAMPLER_CHANCE * _LOOP_CHANCE else 0.0
+    loop = log_uniform(rng, 0.02, 0.4) if draw < _SAMPLER_CHANCE * _LOOP_CHANCE else 0.0
     return PlayingStyle(style.sustains, style.release, style.size, loop=loop)
 
 

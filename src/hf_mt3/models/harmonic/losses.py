@@ -9,7 +9,7 @@ from hf_mt3.devices import constant
 from hf_mt3.models.harmonic.batched_candidates import Candidates
 from hf_mt3.models.harmonic.candidate_labels import LATE_NOTE, NOT_SUNG, VOICES
 from hf_mt3.models.harmonic.networks import DrumRolls, PitchRolls
-from hf_mt3.models.harmonic.note_classifier import NoteClassifier, NoteLogits
+from hf_mt3.models.harmonic.note_classifier import REACH_FRAMES, NoteClassifier, NoteLogits
 from hf_mt3.models.harmonic.targets import UNKNOWN
 from hf_mt3.music.notes import DECIBELS_PER_DECADE
 from hf_mt3.rolls.harmonic.layout import NUM_CHANNELS, is_drum
@@ -28,6 +28,7 @@ _PLAYER_WEIGHT = 1.5
 _DRUM_WEIGHT = 0.15
 _VELOCITY_DB_WEIGHT = 0.05
 _USUAL_CANDIDATES, _MOST_SEGMENT_WEIGHT = 220, 4
+_PARTING_CHANCE = 0.25
 _LATE_NOTE_WORTH = 0.35
 """A note at the wrong time is a mistake too, but a smaller one than a gap."""
 _WANTED_STATES = np.eye(LATE_NOTE + 1, LATE_NOTE, dtype=np.float32)
@@ -78,7 +79,8 @@ def class_loss(logits: Tensor, labels: Tensor) -> Tensor:
 
 def classifier_loss(classifier: NoteClassifier, candidates: Candidates, labels: Tensor) -> Tensor:
     """The note classifier's loss on a batch's candidates, with their `candidate_labels`."""
-    logits: NoteLogits = torch.vmap(classifier.forward)(candidates.patches, candidates.attributes)
+    attributes = _parted(candidates.attributes) if classifier.training else candidates.attributes
+    logits: NoteLogits = torch.vmap(classifier.forward)(candidates.patches, attributes)
     is_hit = is_drum(candidates.attributes[..., ATTRIBUTES.index("channel")])
     states, names, parts, velocities = labels.unbind(-1)
     notes, hits = (parts != UNKNOWN) & ~is_hit, (parts != UNKNOWN) & is_hit
@@ -127,6 +129,17 @@ def _onset_and_velocity_loss(onsets: Tensor, velocities: Tensor, labels: dict[st
     return timing + velocity_loss(
         velocities, *(labels[f"{name}_labels"][..., channels] for name in ("velocity", "onset"))
     )
+
+
+def _parted(attributes: Tensor) -> Tensor:
+    """In some segments, moves the candidates after a random moment out of the earlier ones' reach.
+
+    A segment is so short that each note's start is within reach. Without this, a long note falls apart once it is not.
+    """
+    onsets, others = attributes[..., :1], attributes[..., 1:]
+    chance, moment = torch.rand(2, len(onsets), 1, 1, device=onsets.device)
+    is_moved = (chance < _PARTING_CHANCE) & (onsets > moment * onsets.amax(1, keepdim=True).clamp_min(0))
+    return torch.cat([onsets + REACH_FRAMES * is_moved, others], dim=-1)
 
 
 def _errors(logits: Tensor, wanted: Tensor) -> Tensor:
