@@ -41,6 +41,10 @@ _STRUCK_REPEATERS = (*_GUITARS, gm.PIANO, gm.MARIMBA, gm.FINGERED_BASS, gm.SYNTH
 _DRONES = (gm.PIANO, gm.STEEL_GUITAR, gm.STRING_ENSEMBLE, *INSTRUMENT_CLASSES["organ"])
 _HOLDERS = (SOLOISTS, (gm.FLUTE,), _DRONES, gm.PLAIN_LEADS)
 """Who plays lone, held notes. Each group is as likely as any other."""
+_HELD_CHORDS = (
+    (0, 7), (0, 12), (0, 4, 7), (0, 3, 7), (0, 5, 9), (0, 7, 16), (0, 7, 15), (0, 12, 16, 19), (0, 4, 7, 10),
+)  # fmt: skip
+_HELD_CHORD_CHANCE = 0.35
 _RARER_DRUMS = {
     38: (0.1, (43, 45, 47, 48, 50, 37)),
     40: (0.1, (41, 45, 48, 37)),
@@ -205,15 +209,16 @@ class Arranger:
         ]
 
     def _tones(self, rng: Generator) -> Parts:
-        """One to three held notes. Without them, a model takes every lone, steady tone for hum."""
+        """One to three held notes or chords. Without them, a model takes every steady sound for hum."""
         program = pick(rng, pick(rng, _HOLDERS))
         borders = np.cumsum(
             [rng.uniform(0, self.seconds / 6), *(rng.uniform(0.8, 8) for _ in range(rng.integers(1, 4)))]
         )
-        pitches = int(rng.integers(*(playable_range(program) if program == gm.FLUTE else (42, 84)))) + rng.integers(
-            -4, 5, len(borders)
-        )
+        low, high = playable_range(program) if program == gm.FLUTE else (42, 84)
+        pitches = int(rng.integers(low, high)) + rng.integers(-4, 5, len(borders))
         notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]
+        if program in (*_DRONES, *gm.PLAIN_LEADS) and rng.random() < _HELD_CHORD_CHANCE:
+            notes = [replace(note, pitch=note.pitch + step) for note in notes for step in pick(rng, _HELD_CHORDS)]
         return [given_to(program, notes)]
 
     def _singing(self, rng: Generator) -> Parts:
