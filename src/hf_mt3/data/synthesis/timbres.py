@@ -76,6 +76,10 @@ def plain_timbre(rng: Generator) -> Timbre:
     """Harmonics that never change, as a signal generator gives them. Only its pitch tells such a note from hum."""
     harmonics = np.arange(1, pick(rng, (2, 4, 5, 6, 7, 12, 40)))
     levels = harmonics ** -rng.uniform(0.5, 1.5) * rng.uniform(pick(rng, (0.2, 1)), 1, len(harmonics))
+    if (draw := rng.random()) < 0.25:  # A reed's formant, which leaves the fundamental weak.
+        levels *= 1 + log_uniform(rng, 4, 30) * np.exp(-(np.log(harmonics / rng.uniform(2, 5)) ** 2) / 0.25)
+    elif draw < 0.45:  # An organ's octaves.
+        levels = np.where(np.isin(harmonics, (1, 2, 4, 8, 16)), np.sqrt(levels), 0.05 * levels)
 
     @cache
     def sample(pitch: int) -> Sample:
