@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+from ctypes.util import find_library
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,10 @@ from hf_mt3.music.notes import trim_overlaps
 
 ROOT = Path(__file__).parent.parent
 PARITY = ROOT / "tests" / "parity"
+SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
+needs_soundfont = pytest.mark.skipif(
+    not SOUNDFONT.exists() or not find_library("fluidsynth"), reason=f"needs FluidSynth and {SOUNDFONT}"
+)
 SHARED = ROOT.parent / "shared"
 DEMO = ROOT / "examples" / "demo.ogg"
 TASK = "automatic-music-transcription"

@@ -1,16 +1,12 @@
-from ctypes.util import find_library
 from importlib.util import find_spec
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from helpers import tones
+from helpers import SOUNDFONT, needs_soundfont, tones
 
 from hf_mt3 import InputError, Note, load_corpus, read_notes, render
-
-SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
 
 def strength(waveform, start, pitch):
@@ -72,9 +68,7 @@ def test_corpus_is_generated_without_any_midi_and_can_be_extended(cli, tmp_path)
     assert len({program for row in corpus for program in row["stems"][0]["notes"]["program"]}) > 8
 
 
-@pytest.mark.skipif(
-    not SOUNDFONT.exists() or not find_library("fluidsynth"), reason=f"needs FluidSynth and {SOUNDFONT}"
-)
+@needs_soundfont
 def test_soundfont_is_played_at_pitch():
     notes = [Note(0.5, 1.5, 61, program=73), Note(2, 2.01, 38, is_drum=True)]
     with_font, without = render(notes, SOUNDFONT, seed=1), render(notes, seed=1)
