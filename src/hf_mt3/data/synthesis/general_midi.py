@@ -1,7 +1,7 @@
 """The General MIDI programs and drum keys that the synthesis treats in a way of their own."""
 
 PIANO, VIBRAPHONE, MARIMBA = 0, 11, 12
-DRAWBAR_ORGAN, ROCK_ORGAN, CHURCH_ORGAN = 16, 18, 19
+ROCK_ORGAN = 18
 STEEL_GUITAR, JAZZ_GUITAR, CLEAN_GUITAR, MUTED_GUITAR, FINGERED_BASS, PICKED_BASS, SYNTH_BASS = (
     25,
     26,
