@@ -109,7 +109,7 @@ def test_fine_tuning_on_one_instrument_keeps_the_others_names(tmp_path, transcri
             batch_size=2,
         )
     )
-    # The violin is the saxophone's nearest neighbour. Without rehearsal, none keeps its name.
+    # Violins lose their name most easily. Without rehearsal, none keeps it.
     for program, share in ((40, 1 / 3), (25, 2 / 3), (100, 2 / 3)):
         takes = ((render(solo(program, seed), seed=seed).waveform, RATE) for seed in range(7, 19))
         named = [take for take in takes if main_class(transcriber(take)["notes"]) == class_name(program)]
