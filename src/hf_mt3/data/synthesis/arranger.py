@@ -45,6 +45,8 @@ _HELD_CHORDS = (
     (0, 7), (0, 12), (0, 4, 7), (0, 3, 7), (0, 5, 9), (0, 7, 16), (0, 7, 15), (0, 12, 16, 19), (0, 4, 7, 10),
 )  # fmt: skip
 _HELD_CHORD_CHANCE = 0.35
+_LOWEST_HELD_PITCH = 36
+"""Below it, a steady tone cannot be told from the mains."""
 _RARER_DRUMS = {
     38: (0.1, (43, 45, 47, 48, 50, 37)),
     40: (0.1, (41, 45, 48, 37)),
@@ -214,8 +216,8 @@ class Arranger:
         borders = np.cumsum(
             [rng.uniform(0, self.seconds / 6), *(rng.uniform(0.8, 8) for _ in range(rng.integers(1, 4)))]
         )
-        low, high = playable_range(program) if program == gm.FLUTE else (42, 84)
-        pitches = int(rng.integers(low, high)) + rng.integers(-4, 5, len(borders))
+        pitches = int(rng.integers(*playable_range(program))) + rng.integers(-4, 5, len(borders))
+        pitches = pitches.clip(_LOWEST_HELD_PITCH)
         notes = [Note(*span, pitch) for span, pitch in zip(pairwise(borders.tolist()), pitches.tolist())]
         if program in (*_DRONES, *gm.PLAIN_LEADS) and rng.random() < _HELD_CHORD_CHANCE:
             notes = [replace(note, pitch=note.pitch + step) for note in notes for step in pick(rng, _HELD_CHORDS)]
