@@ -175,7 +175,8 @@ class HarmonicBlock(nn.Module):
     def forward(self, hidden_states: Tensor) -> Tensor:
         normed = self.norm(hidden_states)
         to_neighbours, to_frame = self.shown(normed).chunk(2, dim=-1)
-        frame = to_frame.amax(2, keepdim=True)
+        # Compiled in bfloat16 for a GPU, `amax` has a gradient of NaN.
+        frame = to_frame.max(2, keepdim=True).values
         heard = self.gather(torch.cat([to_neighbours, torch.zeros_like(frame), frame], dim=2))
         # Convolutions return views, and changing one in place would cost the backward pass several copies.
         return hidden_states + self.output((self.time(normed) + self.neighbours(heard)).relu_())
