@@ -5,7 +5,7 @@
 
 The system `pipeline` is the pipeline's defaults, from the file to the result. The others are plain greedy search, from
 features to tokens. With --replay the weights are random, and each channel writes the tokens of the clip's true notes
-(CLIP.mid), so that the lengths are those of real music. A precision that ends in `-static` uses the static cache.
+(CLIP.mid), so that the lengths are those of real music.
 """
 
 import argparse
@@ -84,11 +84,11 @@ def rows_of(model: Any, inputs: Any) -> list[Row]:
     return link_rows(encoded, inputs["recording_ids"].tolist(), {}, rules)
 
 
-def replayed_search(model: Any, inputs: Any, precision: str, is_static: bool) -> Tokens:
+def replayed_search(model: Any, inputs: Any, precision: str) -> Tokens:
     fast, scripted = inference_copy(model, precision), dict[Row | None, ScriptedRow]()
     for row, script in zip(rows_of(fast, inputs), script_of(inputs).tolist()):
         scripted[row] = ScriptedRow(row.encoded, row.rules, scripted.get(row.previous), script=script)
-    rows = list(scripted.values())
+    rows, is_static = list(scripted.values()), model.device.type == "cuda"
     GreedySearch(fast, rows, model.config.max_target_length, force_ties=False, is_static=is_static).run(lambda: None)
     return [row.tokens for row in rows]
 
@@ -102,13 +102,12 @@ def decode(model: Any, system: str, job: Job, inputs: Any) -> Tokens:
     if system == "pipeline":
         hf_mt3.MusicTranscriptionPipeline(model, device=arguments.device)(list(job))
         return []
-    precision, is_static = system.removesuffix("-static"), system.endswith("-static")
     if system == "stock":
         rows = stock_search(model, inputs)
     elif arguments.replay:
-        rows = replayed_search(model, inputs, precision, is_static)
+        rows = replayed_search(model, inputs, system)
     else:
-        tokens = model.generate(**inputs, precision=precision, cache_implementation="static" if is_static else None)
+        tokens = model.generate(**inputs, precision=system)
         rows = tokens.flatten(0, -2)[:, 1:].tolist()
     return [row[: row.index(END) + 1] if END in row else row for row in rows]
 
@@ -123,7 +122,7 @@ def measure(systems: list[str], jobs: list[Job]) -> dict[tuple[Job, str], tuple[
     models, results = {system: load_model() for system in systems}, {}
     for system, model in models.items():
         if system != "stock":  # Each keeps its own fast copy, which a process makes once.
-            inference_copy(model, "auto" if system == "pipeline" else system.removesuffix("-static"))
+            inference_copy(model, "auto" if system == "pipeline" else system)
     for job in jobs:
         inputs = inputs_of(models[systems[0]], job)
         for system, model in models.items():

@@ -26,7 +26,7 @@ train)
     --data $work/bank/midi --sounds $work/bank/sounds --workers $(($(nproc) - 1)) "$@"
   ;;
 generate)
-  flags=(--replay --device "$device" --repeats 2 --systems stock float32 float32-static auto-static)
+  flags=(--replay --device "$device" --repeats 2 --systems stock float32 auto)
   for preset in mt3 mr-mt3 yptf-moe-multi; do
     python benchmarks/token_speed.py $preset "$1" "${flags[@]}"
     python benchmarks/token_speed.py $preset "$@" --together "${flags[@]}"

@@ -18,7 +18,8 @@ pytestmark = [
 MODELS = {
     "mt3": lambda: restless_model("mt3"),
     "mr-mt3": lambda: restless_model("mr-mt3", memory_length=4),
-    "yourmt3": lambda: restless_model("yptf-moe-multi", pf2n="both", pf2n_channels=2),
+    # Both experts are chosen. With more, rounding decides between two that tie.
+    "yourmt3": lambda: restless_model("yptf-moe-multi", pf2n="both", pf2n_channels=2, num_experts=2),
     "muscriptor": tiny_muscriptor,
     "jepa": tiny_jepa,
 }

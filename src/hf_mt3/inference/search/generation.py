@@ -84,8 +84,8 @@ class RowGenerationMixin(GenerationMixin):
                 and 256 with a static cache.
             chances (`list`, *optional*): Gets a list for each row: the probability of each token after the first.
             **kwargs: transformers' usual arguments. Sampling, beams and logits processors run its own search; plain
-                greedy search runs a faster one that gives the same tokens. There, `cache_implementation="static"`
-                gives all steps one shape, which a GPU replays as a CUDA graph.
+                greedy search runs a faster one that gives the same tokens. On CUDA, that has a static cache,
+                whose steps are replayed as graphs. Elsewhere, `cache_implementation="static"` asks for that cache.
 
         Returns:
             `torch.Tensor` of shape `(segments, length)` or `(segments, channels, length)`: the start token, the events,
@@ -123,7 +123,7 @@ class RowGenerationMixin(GenerationMixin):
             kwargs = {name: value for name, value in kwargs.items() if name not in _NO_INFLUENCE}
             kwargs |= {"generation_config": generation_config, "max_length": max_length, "max_new_tokens": None}
             if greedy:
-                is_static = "cache_implementation" in settings
+                is_static = "cache_implementation" in settings or model.device.type == "cuda"
                 greedy_search = GreedySearch(model, rows, max_length, force_ties, batch_size, is_static)
                 greedy_search.run(adapt_threads, chances is not None)
             elif settings.get("return_dict_in_generate"):
