@@ -88,8 +88,8 @@ def replayed_search(model: Any, inputs: Any, precision: str) -> Tokens:
     fast, scripted = inference_copy(model, precision), dict[Row | None, ScriptedRow]()
     for row, script in zip(rows_of(fast, inputs), script_of(inputs).tolist()):
         scripted[row] = ScriptedRow(row.encoded, row.rules, scripted.get(row.previous), script=script)
-    rows, is_static = list(scripted.values()), model.device.type == "cuda"
-    GreedySearch(fast, rows, model.config.max_target_length, force_ties=False, is_static=is_static).run(lambda: None)
+    rows = list(scripted.values())
+    GreedySearch(fast, rows, model.config.max_target_length, force_ties=False).run(lambda: None)
     return [row.tokens for row in rows]
 
 

@@ -97,8 +97,10 @@ class GreedySearch:
 
 def _cache_type(model: Any, is_static: bool) -> type[SlotKVCache]:
     if not model.decodes_in_int8:
+        if not (is_static or model.device.type == "cuda"):
+            return FloatKVCache
         # A graph would replay neither a user's hooks, nor the moves of a model that is spread over several devices.
-        can_replay = is_static and not is_hooked(model) and not any(hasattr(it, "_hf_hook") for it in model.modules())
+        can_replay = not is_hooked(model) and not any(hasattr(it, "_hf_hook") for it in model.modules())
         return StaticKVCache if can_replay else FloatKVCache
     from hf_mt3.inference.kv_cache.int8_cache import Int8KVCache  # Numba is imported only where it is used.
 

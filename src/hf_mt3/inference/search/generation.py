@@ -123,7 +123,7 @@ class RowGenerationMixin(GenerationMixin):
             kwargs = {name: value for name, value in kwargs.items() if name not in _NO_INFLUENCE}
             kwargs |= {"generation_config": generation_config, "max_length": max_length, "max_new_tokens": None}
             if greedy:
-                is_static = "cache_implementation" in settings or model.device.type == "cuda"
+                is_static = "cache_implementation" in settings
                 greedy_search = GreedySearch(model, rows, max_length, force_ties, batch_size, is_static)
                 greedy_search.run(adapt_threads, chances is not None)
             elif settings.get("return_dict_in_generate"):
